@@ -1,0 +1,41 @@
+"""Centred transforms and crops in NumPy, for data on its way to or from a file."""
+
+import numpy as np
+import scipy.fft
+
+PLANE = (-2, -1)
+
+
+def to_image(kspace: np.ndarray, axes: tuple[int, ...] = PLANE) -> np.ndarray:
+    """Centred orthonormal inverse FFT."""
+    shifted = np.fft.ifftshift(kspace, axes)
+    return np.fft.fftshift(scipy.fft.ifftn(shifted, axes=axes, norm="ortho"), axes)
+
+
+def to_kspace(image: np.ndarray, axes: tuple[int, ...] = PLANE) -> np.ndarray:
+    """Centred orthonormal FFT."""
+    shifted = np.fft.ifftshift(image, axes)
+    return np.fft.fftshift(scipy.fft.fftn(shifted, axes=axes, norm="ortho"), axes)
+
+
+def crop(image: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    """The middle of the last two axes, starting at (N - M) // 2 as fastMRI does."""
+    top, left = ((n - m) // 2 for n, m in zip(image.shape[-2:], size, strict=True))
+    return image[..., top : top + size[0], left : left + size[1]]
+
+
+def interpolate(image: np.ndarray, size: int, axis: int) -> np.ndarray:
+    """Resample one axis by padding or cutting k-space, keeping the intensities."""
+    old = image.shape[axis]
+    if size == old:
+        return image
+    kspace = np.moveaxis(to_kspace(image, (axis,)), axis, 0)
+    out = np.zeros((size, *kspace.shape[1:]), kspace.dtype)
+    kept = np.arange(min(old, size)) - min(old, size) // 2
+    out[size // 2 + kept] = kspace[old // 2 + kept] * (size / old) ** 0.5
+    return to_image(np.moveaxis(out, 0, axis), (axis,))
+
+
+def root_sum_of_squares(coils: np.ndarray) -> np.ndarray:
+    """Combine the first axis, in double precision so that no scale of data overflows."""
+    return np.asarray(np.sqrt(np.sum(np.square(np.abs(coils), dtype=float), 0)))

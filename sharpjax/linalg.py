@@ -1,0 +1,102 @@
+"""Fourier transforms, conjugate gradients and other arithmetic, all with finite gradients."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+Scalar = float | Array
+PLANE = (-2, -1)
+
+
+def fft2c(x: Array) -> Array:
+    """Centred orthonormal FFT over the last two axes."""
+    return jnp.fft.fftshift(jnp.fft.fft2(jnp.fft.ifftshift(x, PLANE), norm="ortho"), PLANE)
+
+
+def ifft2c(k: Array) -> Array:
+    """Inverse of `fft2c`."""
+    return jnp.fft.fftshift(jnp.fft.ifft2(jnp.fft.ifftshift(k, PLANE), norm="ortho"), PLANE)
+
+
+def einsum(subscripts: str, *operands: Array | np.ndarray) -> Array:
+    """`jnp.einsum` at full precision, which GPUs and TPUs do not give by default."""
+    return jnp.einsum(subscripts, *operands, precision="highest")
+
+
+def abs2(x: Array) -> Array:
+    """Squared magnitude."""
+    return (x * jnp.conj(x)).real
+
+
+def inner(a: Array, b: Array) -> Array:
+    """Real inner product, Re <a, b>."""
+    return jnp.sum((jnp.conj(a) * b).real)
+
+
+def safe_sqrt(x: Array) -> Array:
+    """Square root whose value and gradient are zero where x <= 0. NaN stays NaN."""
+    empty = x <= 0
+    return jnp.where(empty, 0, jnp.sqrt(jnp.where(empty, 1, x)))
+
+
+def safe_divide(a: Scalar, b: Array, tiny: float = 1e-18) -> Array:
+    """a / b for b >= 0, and zero where b is so small that the gradient would overflow."""
+    empty = b <= tiny
+    return jnp.where(empty, 0, a / jnp.where(empty, 1, b))
+
+
+def rss(x: Array, axis: int | tuple[int, ...] = 0) -> Array:
+    """Root sum of squares."""
+    return safe_sqrt(jnp.sum(abs2(x), axis))
+
+
+def peak(x: Array) -> Array:
+    """The largest real or imaginary part, or 1 if x is zero. Dividing by it avoids overflow."""
+    largest = jnp.maximum(jnp.max(jnp.abs(x.real)), jnp.max(jnp.abs(x.imag)))
+    return jax.lax.stop_gradient(jnp.where(largest == 0, 1, largest))
+
+
+def noise_like(key: Array, x: Array) -> Array:
+    """White Gaussian noise of unit variance in each real component."""
+    noise = jax.random.normal(key, x.shape, x.dtype)
+    return noise * 2**0.5 if jnp.iscomplexobj(x) else noise
+
+
+def cg(
+    apply: Callable[[Array], Array],
+    residual: Array,
+    iterations: int,
+    precondition: Callable[[Array], Array] = lambda r: r,
+) -> Array:
+    """Solve apply(d) = residual by conjugate gradients from zero. `apply` is positive definite."""
+
+    def iterate(state: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], None]:
+        d, r, p, rr = state
+        q = apply(p)
+        step = safe_divide(rr, inner(p, q))
+        d, r = d + step * p, r - step * q
+        z = precondition(r)
+        new = inner(r, z)
+        return (d, r, z + safe_divide(new, rr) * p, new), None
+
+    size = peak(residual)
+    r = residual / size
+    z = precondition(r)
+    start: tuple[Array, ...] = (jnp.zeros_like(r), r, z, inner(r, z))
+    return size * jax.lax.scan(iterate, start, length=iterations)[0][0]
+
+
+def smooth(x: Array, width: float, axes: tuple[int, ...]) -> Array:
+    """Gaussian blur of standard deviation `width` along `axes`, renormalised at the borders."""
+    if jnp.iscomplexobj(x):
+        return jax.lax.complex(smooth(x.real, width, axes), smooth(x.imag, width, axes))
+    for axis in axes:
+        index = np.arange(x.shape[axis])
+        distance = (index[:, None] - index[None]) / width
+        matrix = np.where(abs(distance) < 4, np.exp(-0.5 * distance**2), 0)
+        matrix = (matrix / matrix.sum(1, keepdims=True)).astype(x.dtype)
+        x = jnp.moveaxis(einsum("ij,...j->...i", matrix, jnp.moveaxis(x, axis, -1)), -1, axis)
+    return x
