@@ -1,0 +1,81 @@
+"""Sampling patterns along the phase axis."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from sharpjax.errors import SharpjaxError
+from sharpjax.linalg import Scalar
+
+PAPER_CENTRE = 0.4
+"""The paper keeps about this share of lines / rate as its fully sampled centre."""
+
+KINDS = ("uniform", "random", "fastmri-random", "fastmri-equispaced")
+
+
+def line_mask(
+    lines: int,
+    rate: int,
+    kind: str = "uniform",
+    *,
+    centre_fraction: float | None = None,
+    seed: int = 0,
+) -> np.ndarray:
+    """A boolean sampling pattern of `lines` phase-encoding lines.
+
+    The paper's "uniform" and "random" keep one line in `rate` as well as a centre of 0.4 / rate,
+    so their true acceleration is lower. "fastmri-random" and "fastmri-equispaced" keep one in
+    `rate` in all, with a centre of 0.32 / rate, and match the `fastmri` package seed for seed.
+    """
+    if kind not in KINDS:
+        raise SharpjaxError(f"There is no mask {kind!r}: choose one of {', '.join(KINDS)}.")
+    if rate < 1 or rate != int(rate) or lines < 1:
+        raise SharpjaxError(f"The rate is {rate}, for {lines} lines: pass whole numbers from 1.")
+    fastmri = kind.startswith("fastmri")
+    if centre_fraction is None:
+        centre_fraction = (0.32 if fastmri else PAPER_CENTRE) / rate
+    count = round(lines * centre_fraction) if 0 <= centre_fraction <= 1 else lines
+    if count * (rate if fastmri else 1) >= lines or centre_fraction * rate > 1:
+        raise SharpjaxError(
+            f"A centre fraction of {centre_fraction:g} does not fit a rate of {rate}: choose one "
+            f"from 0 to below {1 / rate:.3g}, or a lower rate."
+        )
+    if fastmri:
+        return _fastmri_mask(lines, rate, count, kind, np.random.RandomState(seed))
+    centre = centre_block(lines, count)
+    if kind == "uniform":
+        return np.asarray(centre | comb(lines, rate, 0))
+    return np.asarray(scatter(jax.random.key(seed), centre, rate))
+
+
+def _fastmri_mask(
+    lines: int, rate: int, count: int, kind: str, random: np.random.RandomState
+) -> np.ndarray:
+    gap = rate * (lines - count) / (lines - rate * count)
+    if kind == "fastmri-random":
+        mask = random.uniform(size=lines) < 1 / gap
+    else:
+        mask = np.zeros(lines, bool)
+        mask[np.arange(random.randint(round(gap)), lines - 1, gap).round().astype(int)] = True
+    first = (lines - count + 1) // 2
+    mask[first : first + count] = True
+    return mask
+
+
+def centre_block(lines: int, count: Scalar) -> Array:
+    """The `count` lines around the centre of k-space."""
+    count = jnp.round(count).astype(int)
+    position = jnp.arange(lines) - (lines // 2 - count // 2)
+    return (position >= 0) & (position < count)
+
+
+def comb(lines: int, rate: int | Array, offset: int | Array) -> Array:
+    """Every `rate`-th line, counted from `offset` past the centre."""
+    return (jnp.arange(lines) - lines // 2 - offset) % rate == 0
+
+
+def scatter(key: Array, centre: Array, rate: int | Array) -> Array:
+    """`centre`, and one in `rate` of the other lines at random."""
+    score = jnp.where(centre, 2, jax.random.uniform(key, centre.shape))
+    return centre | (jnp.argsort(jnp.argsort(score)) < jnp.sum(~centre) // rate)

@@ -1,0 +1,60 @@
+"""An operator made from any linear JAX function."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from sharpjax.errors import SharpjaxError
+from sharpjax.operators.base import Operator
+from sharpjax.pytree import pytree, static
+
+
+@pytree
+class LinearOperator(Operator):
+    """A x = function(x, *arrays), for images of one shape and type."""
+
+    function: Callable[..., Array] = static()
+    shape: tuple[int, ...] = static()
+    dtype: np.dtype[Any] = static()
+    arrays: tuple[Any, ...] = ()
+
+    def __call__(self, x: Array) -> Array:
+        return self.function(x, *self.arrays)
+
+    def adjoint(self, y: Array) -> Array:
+        self.check(y)
+        zero, transpose = jax.vjp(self.__call__, jnp.zeros(self.shape, self.dtype))
+        return jnp.conj(transpose(jnp.conj(y).astype(zero.dtype))[0])
+
+    def check(self, y: Array) -> None:
+        expected = jax.eval_shape(self.__call__, jax.ShapeDtypeStruct(self.shape, self.dtype)).shape
+        if y.shape != expected:
+            raise SharpjaxError(
+                f"y has shape {y.shape} but the function returns {expected}. Pass one image's "
+                "measurements, and use jax.vmap for a batch."
+            )
+
+
+def linear_operator(function: Callable[..., Array], like: Any, *arrays: Any) -> Operator:
+    """The operator x -> function(x, *arrays), with its adjoint derived by autodiff.
+
+    `like` has the image's shape and dtype. `arrays` can be differentiated, and changed without
+    compiling anew. Such an operator cannot estimate noise, so pass `noise=` to `solve`.
+    """
+    dtype = np.dtype(jax.dtypes.canonicalize_dtype(like.dtype))
+    if dtype.kind not in "fc":
+        raise SharpjaxError(f"The image holds {dtype}: pass a floating-point or complex one.")
+    A = LinearOperator(function, tuple(like.shape), dtype, arrays)
+    probe = jax.random.normal(jax.random.key(0), A.shape, dtype)
+    once, twice = A(probe), A(-2 * probe)
+    bent = jnp.max(jnp.abs(twice + 2 * once)) > 1e-3 * jnp.max(jnp.abs(once))
+    if not isinstance(bent, jax.core.Tracer) and bent:
+        raise SharpjaxError(
+            "The function is not linear: f(-2 x) differs from -2 f(x). Remove any offset, "
+            "clipping or magnitude from it."
+        )
+    return A

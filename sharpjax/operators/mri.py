@@ -1,0 +1,90 @@
+"""The Cartesian multi-coil MRI operator."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from sharpjax.errors import SharpjaxError
+from sharpjax.linalg import abs2, fft2c, ifft2c, safe_divide, safe_sqrt
+from sharpjax.noise import kspace_noise
+from sharpjax.operators.base import Operator
+from sharpjax.pytree import pytree
+
+
+@pytree
+class MRI(Operator):
+    """A = P F S: coil maps S, a centred orthonormal FFT F and a sampling mask P.
+
+    Attributes:
+        mask: (phase,) or (readout, phase); boolean, or real weights. The first is faster.
+        maps: (coil, readout, phase) for an image (readout, phase), or
+            (set, coil, readout, phase) for an image (set, readout, phase).
+    """
+
+    mask: Array
+    maps: Array
+
+    def __call__(self, x: Array) -> Array:
+        coils = self._expand(x)
+        return self._weights(coils) * fft2c(coils)
+
+    def adjoint(self, y: Array) -> Array:
+        self.check(y)
+        return self._combine(ifft2c(self._weights(y) * y))
+
+    def normal(self, x: Array) -> Array:
+        # F^H P F is a circular convolution: it needs no image shifts, and for a mask along one
+        # axis no transform along the other.
+        coils = self._expand(x)
+        axes = (-2, -1)[-self.mask.ndim :]
+        weights = jnp.fft.ifftshift(self._weights(coils) ** 2, axes)
+        return self._combine(jnp.fft.ifftn(weights * jnp.fft.fftn(coils, axes=axes), axes=axes))
+
+    def norm(self, x: Array) -> Array:
+        """The largest root sum of squares of the maps. Sets are taken to be orthogonal."""
+        return safe_sqrt(jnp.max(jnp.sum(abs2(self.maps), -3)))
+
+    def start(self, y: Array) -> Array:
+        """The zero-filled image."""
+        back = self.adjoint(y)
+        return back * safe_divide(1.0, self.norm(back) ** 2, 1e-30)
+
+    def measured(self, y: Array) -> Array:
+        return jnp.where(self._weights(y) != 0, y, 0)
+
+    def noise(self, y: Array) -> Array:
+        return kspace_noise(self.measured(y))
+
+    def check(self, y: Array) -> None:
+        self._check_arrays()
+        if y.shape != self.maps.shape[-3:]:
+            raise SharpjaxError(
+                f"k-space has shape {y.shape} but the maps call for (coil, readout, phase) = "
+                f"{self.maps.shape[-3:]}. Pass one slice, and use jax.vmap for several."
+            )
+
+    def _check_arrays(self) -> None:
+        if self.maps.ndim not in (3, 4):
+            raise SharpjaxError(
+                f"The maps have shape {self.maps.shape}: pass (coil, readout, phase) or "
+                "(set, coil, readout, phase)."
+            )
+        if self.mask.shape not in (self.maps.shape[-1:], self.maps.shape[-2:]):
+            raise SharpjaxError(
+                f"The mask has shape {self.mask.shape}: pass (phase,) = {self.maps.shape[-1:]} "
+                f"or (readout, phase) = {self.maps.shape[-2:]}."
+            )
+
+    def _weights(self, like: Array) -> Array:
+        weights = jnp.asarray(self.mask, like.real.dtype)
+        return weights.reshape((1,) * (3 - weights.ndim) + weights.shape)
+
+    def _expand(self, x: Array) -> Array:
+        self._check_arrays()
+        expected = self.maps.shape[:-3] + self.maps.shape[-2:]
+        if x.shape != expected:
+            raise SharpjaxError(f"The image has shape {x.shape}: the maps call for {expected}.")
+        coils = self.maps * jnp.expand_dims(x, -3)
+        return coils.sum(0) if coils.ndim == 4 else coils
+
+    def _combine(self, coils: Array) -> Array:
+        return jnp.sum(jnp.conj(self.maps) * (coils[None] if self.maps.ndim == 4 else coils), -3)
