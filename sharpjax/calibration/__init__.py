@@ -1,0 +1,1 @@
+"""What must be learned from the measurements before a solve: coil maps and coil mixing."""

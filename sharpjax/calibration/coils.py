@@ -1,0 +1,36 @@
+"""Linear mixing of coils: compression and noise whitening."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from sharpjax.errors import SharpjaxError
+from sharpjax.linalg import einsum, peak, safe_divide
+
+
+def compress_coils(y: ArrayLike, coils: int) -> tuple[Array, Array, Array]:
+    """Project k-space (coil, readout, phase) on its `coils` principal components.
+
+    Returns:
+        The compressed k-space; the matrix (new, old) that made it, to apply to any existing maps;
+        and the share of the energy that was kept.
+    """
+    y = jnp.asarray(y)
+    if y.ndim != 3 or coils < 1:
+        raise SharpjaxError(
+            f"Cannot compress shape {y.shape} to {coils} coils: pass (coil, readout, phase) and a "
+            "count of 1 or more."
+        )
+    unit = y / peak(y)
+    energy, vectors = jnp.linalg.eigh(einsum("axy,bxy->ab", unit, unit.conj()))
+    matrix = vectors[:, ::-1][:, :coils].conj().T
+    kept = 1 - safe_divide(jnp.sum(energy[::-1][coils:]), jnp.sum(energy))
+    return einsum("ab,bxy->axy", matrix, y), matrix, kept
+
+
+def whitening(covariance: np.ndarray) -> np.ndarray:
+    """The matrix that makes coil noise white at the same mean power. It drops dead coils."""
+    power, vectors = np.linalg.eigh(covariance / np.trace(covariance).real * len(covariance))
+    gains = np.where(power > 1e-5, 1 / np.sqrt(np.maximum(power, 1e-5)), 0)
+    return np.asarray((vectors * gains) @ vectors.conj().T)
