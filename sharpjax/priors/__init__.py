@@ -1,0 +1,1 @@
+"""Restoration priors R(s, H), and their storage."""

@@ -1,0 +1,39 @@
+"""The contract of a prior."""
+
+import abc
+
+import jax.numpy as jnp
+from jax import Array
+
+from sharpjax.degradations import Degradation, Family
+from sharpjax.linalg import Scalar
+
+
+class Prior(abc.ABC):
+    """An estimate of the image x from s = H x + n. Subclasses are pytrees."""
+
+    family: Family
+
+    @abc.abstractmethod
+    def restore(
+        self,
+        s: Array,
+        H: Degradation,
+        sigma: Scalar,
+        *,
+        guess: Array | None = None,
+        key: Array | None = None,
+    ) -> Array:
+        """R(s, H), the MMSE estimate of x for white noise n of `sigma` per real component.
+
+        A prior may use `guess`, an image within the noise of H^-1 s, to save time, and `key` to
+        draw one of several equally good estimates.
+        """
+
+    def scale(self, x: Array) -> Array:
+        """The factor by which images like the first guess x exceed those that the prior knows."""
+        return jnp.ones((), x.real.dtype)
+
+    def defaults(self, solver: str) -> dict[str, float]:
+        """The settings that were tuned for this prior and the named solver."""
+        return {}

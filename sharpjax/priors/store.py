@@ -1,0 +1,80 @@
+"""Find, describe and load trained priors."""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any
+
+import jax.numpy as jnp
+from flax import nnx
+
+from sharpjax.degradations import BlurFamily, MaskFamily
+from sharpjax.errors import SharpjaxError
+from sharpjax.networks.weights import with_weights
+from sharpjax.priors import checkpoint
+from sharpjax.priors.network import FORMS, NetworkPrior, build_network
+
+SHIPPED = Path(__file__).parents[1] / "weights"
+FAMILIES: dict[str, Any] = {"mask": MaskFamily, "blur": BlurFamily}
+
+
+def load_prior(name: str | os.PathLike[str]) -> NetworkPrior:
+    """Load "mri", "photo", a checkpoint folder, or the newest checkpoint of a training run."""
+    folder = locate(name)
+    description = checkpoint.read_description(folder)
+    try:
+        prior = _outline(description)
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
+        raise checkpoint.damaged(folder, error) from error
+    weights = {k: jnp.asarray(v) for k, v in checkpoint.read_arrays(folder, "weights").items()}
+    return dataclasses.replace(prior, network=with_weights(prior.network, weights))
+
+
+def locate(name: str | os.PathLike[str]) -> Path:
+    """The checkpoint folder that `load_prior(name)` reads."""
+    shipped = sorted(path.parent.name for path in SHIPPED.glob(f"*/{checkpoint.DESCRIPTION}"))
+    if isinstance(name, str) and name in shipped:
+        return SHIPPED / name
+    folder = Path(name)
+    if (folder / checkpoint.DESCRIPTION).exists():
+        return folder
+    if saved := checkpoints(folder):
+        return saved[-1]
+    raise SharpjaxError(
+        f"There is no prior at {os.fspath(name)!r}. Name one of {', '.join(shipped)}, or a "
+        "folder written by `sharpjax train`."
+    )
+
+
+def checkpoints(run: Path) -> list[Path]:
+    """The checkpoints of a training run, oldest first."""
+    return sorted(run.glob("step-" + "[0-9]" * 9))
+
+
+def describe(prior: NetworkPrior) -> dict[str, Any]:
+    """Everything about a prior but its weights, ready for JSON."""
+    kind = next(name for name, cls in FAMILIES.items() if isinstance(prior.family, cls))
+    return {
+        "form": prior.form,
+        "network": {"kind": "unet", "widths": prior.network.widths, "blocks": prior.network.blocks},
+        "noise": {"kind": "white, added to H x", "levels": prior.levels},
+        "defaults": {solver: prior.defaults(solver) for solver, _, _ in prior.tuning},
+        "family": {"kind": kind, **vars(prior.family)},
+    }
+
+
+def _outline(description: dict[str, Any]) -> NetworkPrior:
+    """The prior described, with shapes in place of weights."""
+    fields = dict(description["family"], alphas=tuple(description["family"]["alphas"]))
+    family = FAMILIES[fields.pop("kind")](**fields)
+    form, sizes = description["form"], description["network"]
+    if form not in FORMS or sizes["kind"] != "unet":
+        raise ValueError(f"unknown network {sizes['kind']!r} of form {form!r}")
+    network = nnx.eval_shape(lambda: build_network(family, form, sizes["widths"], sizes["blocks"]))
+    tuning = tuple(
+        (solver, setting, value + 0)
+        for solver, settings in description["defaults"].items()
+        for setting, value in settings.items()
+    )
+    low, high = description["noise"]["levels"]
+    return NetworkPrior(network, family, form, (low, high), tuning)
