@@ -1,0 +1,74 @@
+"""The contract of a solver."""
+
+import abc
+import dataclasses
+from typing import Any, ClassVar, NamedTuple, Self
+
+from jax import Array
+
+from sharpjax.errors import SharpjaxError
+from sharpjax.linalg import Scalar
+from sharpjax.operators.base import Operator
+from sharpjax.priors.base import Prior
+
+
+class Problem(NamedTuple):
+    """One inverse problem, scaled so that its image is of the size that the prior knows.
+
+    Attributes:
+        A: the operator.
+        y: the measurements.
+        back: A^H y.
+        start: the first guess.
+        gain: the squared norm of A.
+        noise: the noise in y over the norm of A, which is its size in the image; None if unknown.
+        strength: the user's factor on the regularisation.
+    """
+
+    A: Operator
+    y: Array
+    back: Array
+    start: Array
+    gain: Array
+    noise: Array | None
+    prior: Prior
+    strength: Scalar
+
+    def known_noise(self) -> Array:
+        """`noise`, or an error if there is no estimate of it."""
+        if self.noise is None:
+            raise SharpjaxError(
+                f"{type(self.A).__name__} cannot estimate the noise in its measurements: pass "
+                "noise=, its standard deviation in the units of y."
+            )
+        return self.noise
+
+
+class Solver(abc.ABC):
+    """An iteration that the driver runs in `lax.scan`. Subclasses are pytrees."""
+
+    name: ClassVar[str] = ""
+    fallback: ClassVar[dict[str, float]] = {}
+    steps: Any
+
+    def tuned(self, prior: Prior) -> Self:
+        """This solver, with each setting left at None taken from the prior, or from `fallback`."""
+        defaults = self.fallback | prior.defaults(self.name)
+        unset = {k: v for k, v in defaults.items() if getattr(self, k, False) is None}
+        return dataclasses.replace(self, **unset) if unset else self  # type: ignore[type-var]
+
+    @abc.abstractmethod
+    def init(self, problem: Problem) -> Any:
+        """The state before the first step."""
+
+    @abc.abstractmethod
+    def step(self, problem: Problem, state: Any, index: Array, key: Array) -> Any:
+        """The state after step `index`, counted from zero."""
+
+    @abc.abstractmethod
+    def image(self, state: Any) -> Array:
+        """The current estimate."""
+
+    def finish(self, problem: Problem, state: Any) -> Array:
+        """The result after the last step."""
+        return self.image(state)

@@ -1,0 +1,108 @@
+"""The default solver: ShaRP's stochastic restoration inside an annealed ADMM iteration."""
+
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from sharpjax.linalg import Scalar, noise_like
+from sharpjax.pytree import pytree, static
+from sharpjax.solvers.base import Problem, Solver
+
+# Constants of the iteration. A prior's stored defaults for "fast" take their place.
+CONSTANTS = {
+    "first_level": 0.12,
+    "level_floor": 0.006,
+    "level_per_noise": 3.0,
+    "noise_floor": 0.002,
+    "weight": 1.35,
+    "final_weight": 1.0,
+    "bend": 1.6,
+}
+
+
+HIGHEST_LEVEL = 0.25
+
+
+class State(NamedTuple):
+    x: Array  # after the data step
+    z: Array  # after restoration
+    u: Array  # the running sum of x - z
+    mean: Array  # of z, over the last steps
+
+
+@pytree
+class FastShaRP(Solver):
+    """A fast form of ShaRP. The paper's theorems do not cover it; see docs/solvers.md.
+
+    Each step draws H and n, and at a noise level that falls from step to step takes
+
+        z = R(H (x + u) + injection n, H),    u = x + u - z,
+        x = argmin |A x - y|^2 + w |x - (z + momentum (z - previous z) - u)|^2.
+
+    Settings left at None take the values that were tuned for the prior.
+
+    Attributes:
+        steps: the number of steps, each one call of the prior.
+        cg_steps: conjugate-gradient iterations in each data step.
+        alpha: a fixed alpha in place of the family's draw. Zero makes H = I.
+        injection: the noise added, as a share of the sigma that the prior is told.
+        momentum: how far each restored image is extrapolated.
+    """
+
+    name: ClassVar[str] = "fast"
+    fallback: ClassVar[dict[str, float]] = {
+        "steps": 20,
+        "cg_steps": 5,
+        "injection": 0.3,
+        "momentum": 0.5,
+    }
+
+    steps: Any = static(None)
+    cg_steps: Any = static(None)
+    alpha: Scalar | None = None
+    injection: Any = None
+    momentum: Any = None
+
+    def init(self, problem: Problem) -> State:
+        x = self._data_step(problem, problem.start, 0.03 * problem.gain, problem.start)
+        return State(x, x, jnp.zeros_like(x), x)
+
+    def step(self, problem: Problem, state: State, index: Array, key: Array) -> State:
+        family_key, noise_key, view_key = jax.random.split(key, 3)
+        level, weight = self._schedule(problem, (self.steps - 1 - index) / max(self.steps - 1, 1))
+        H = problem.prior.family.draw(family_key, problem.A, self.alpha)
+        sigma = level * (1 - H.alpha)
+        v = state.x + state.u
+        s = H(v) + self.injection * sigma * noise_like(noise_key, v)
+        z = problem.prior.restore(s, H, sigma, guess=v, key=view_key).astype(v.dtype)
+        u = v - z
+        target = z + self.momentum * (index > 0) * (z - state.z) - u
+        x = self._data_step(problem, target, weight, state.x)
+        averaged = jnp.maximum(1, index + 1 - (3 * self.steps) // 4)
+        return State(x, z, u, state.mean + (z - state.mean) / averaged)
+
+    def image(self, state: State) -> Array:
+        return state.z
+
+    def finish(self, problem: Problem, state: State) -> Array:
+        weight = _constants(problem)["final_weight"] * self._schedule(problem, 0.0)[1]
+        return self._data_step(problem, state.mean, weight, state.mean)
+
+    def _schedule(self, problem: Problem, remaining: Scalar) -> tuple[Array, Array]:
+        """The prior's noise level and the data step's weight, with this share of the run left."""
+        c, noise = _constants(problem), problem.known_noise()
+        last = jnp.sqrt(c["level_floor"] ** 2 + (c["level_per_noise"] * noise) ** 2)
+        weight = problem.gain * c["weight"] * (noise**2 + c["noise_floor"] ** 2) / last**2
+        last = jnp.minimum(last * problem.strength, HIGHEST_LEVEL)
+        rise = jnp.maximum(c["first_level"] / last, 1) ** remaining ** c["bend"]
+        return last * rise, problem.strength * weight / rise
+
+    def _data_step(self, problem: Problem, z: Array, weight: Array, guess: Array) -> Array:
+        A, y, back = problem.A, problem.y, problem.back
+        return A.data_step(z, y, weight, self.cg_steps, back=back, guess=guess).astype(z.dtype)
+
+
+def _constants(problem: Problem) -> dict[str, float]:
+    return CONSTANTS | problem.prior.defaults(FastShaRP.name)
