@@ -1,0 +1,137 @@
+"""Random training examples cut from magnitude slices and photographs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.fft
+from PIL import Image
+from scipy import ndimage
+
+Shape = tuple[int, int]
+Random = np.random.Generator
+PHOTO_SHARE = 0.15
+BORDER = 4
+
+
+class ScanPatches:
+    """Complex strips (readout, phase) with simulated contrast, shading, fat and phase.
+
+    Rows of an image are independent under a mask along the phase axis, so a strip poses the same
+    problem as a whole slice. Grey photographs, if any, add shapes that the slices lack.
+    """
+
+    def __init__(
+        self, slices: Sequence[np.ndarray], photos: Sequence[np.ndarray], shape: Shape
+    ) -> None:
+        self.slices = [np.stack([image, _depth(image)]).astype(np.float16) for image in slices]
+        self.photos, self.shape = photos, shape
+
+    def __call__(self, random: Random) -> np.ndarray:
+        shape = (self.shape[0] + 2 * BORDER, self.shape[1])
+        zoom = _log_uniform(random, 0.45, 0.95)
+        size = (_fast(shape[0] / zoom), _fast(shape[1] / zoom))
+        if self.photos and random.random() < PHOTO_SHARE:
+            photo = self.photos[random.integers(len(self.photos))]
+            image = _window(random, photo[None, ..., 1], size, 0.5)[0] / 255
+            depth = np.full(size, 99, np.float32)
+        else:
+            image, depth = _window(
+                random, self.slices[random.integers(len(self.slices))], size, 0.36
+            )
+        strip = _crop_kspace(_with_physics(random, image, depth), shape)[BORDER:-BORDER]
+        shading = 0.25 * random.random() * _field(random, self.shape, 60)
+        phase = _log_uniform(random, 0.05, 1.5) * _field(random, self.shape, 50)
+        strip *= np.exp(shading + 1j * (phase + random.uniform(0, 2 * np.pi)))
+        return (_log_uniform(random, 0.6, 1.9) * strip).astype(np.complex64)
+
+
+class PhotoPatches:
+    """RGB patches (height, width, 3) in 0..1, some of them shrunk, dimmed or made grey."""
+
+    def __init__(self, photos: Sequence[np.ndarray], shape: Shape) -> None:
+        self.photos, self.shape = photos, shape
+
+    def __call__(self, random: Random) -> np.ndarray:
+        photo = self.photos[random.integers(len(self.photos))]
+        zoom = 1 if random.random() < 0.6 else random.uniform(1, 1.8)
+        size = [round(n * zoom) for n in self.shape]
+        short = [(0, max(0, max(size) - n)) for n in photo.shape[:2]]
+        photo = np.pad(photo, [*short, (0, 0)], "symmetric") if np.any(short) else photo
+        photo = _turn(random, photo.transpose(2, 0, 1)).transpose(1, 2, 0)
+        top, left = (random.integers(n - m + 1) for n, m in zip(photo.shape, size, strict=False))
+        window = Image.fromarray(photo[top : top + size[0], left : left + size[1]])
+        patch = np.asarray(window.resize(self.shape[::-1], Image.Resampling.LANCZOS), np.float32)
+        if random.random() < 0.05:
+            patch = patch.mean(-1, keepdims=True).repeat(3, -1)
+        if random.random() < 0.2:
+            patch = patch[..., random.permutation(3)]
+        return patch * np.float32(min(1, random.uniform(0.6, 1.5)) / 255)
+
+
+def _with_physics(random: Random, image: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    """Give a magnitude image the fine phase and the bright outliers of raw data."""
+    shape = (image.shape[0], image.shape[1])
+    image = np.minimum(image, 2) ** np.float32(_log_uniform(random, 0.75, 1.4))
+    rough = _field(random, shape, random.uniform(2, 8))
+    phase = _log_uniform(random, 0.003, 0.1) * rough + 0.15 * random.normal() * image
+    if random.random() < 0.5:  # Vessels: small, bright, and out of phase through flow.
+        spots = np.clip(_field(random, shape, random.uniform(2.5, 7)) - random.uniform(2, 3), 0, 1)
+        image = image * (1 + random.uniform(0, 4) * spots)
+        phase += 2 * random.normal() * spots
+    if random.random() < 0.3:  # Susceptibility: strong phase in a few places.
+        phase += np.maximum(_field(random, shape, 30) - 1, 0) * _field(random, shape, 10)
+    water = image * np.exp(1j * phase)
+    if random.random() < 0.3:
+        return water
+    # Fat under the skin: brighter, off resonance, and displaced by its chemical shift.
+    fat = np.clip((random.uniform(8, 22) - depth) / 4, 0, 1) * np.clip(4 * image - 0.3, 0, 1)
+    offset = random.normal() * _log_uniform(random, 0.1, 2) + random.uniform(0, 0.6) * rough
+    layer = fat * water * _log_uniform(random, 0.8, 2.2) * np.exp(1j * offset)
+    return (1 - fat) * water + np.roll(layer, random.integers(-2, 3), random.integers(2))
+
+
+def _depth(image: np.ndarray) -> np.ndarray:
+    """Each pixel's distance from the air around the body."""
+    body = ndimage.binary_fill_holes(ndimage.gaussian_filter(image, 2) > 0.06)
+    return np.asarray(ndimage.distance_transform_edt(body))
+
+
+def _turn(random: Random, planes: np.ndarray) -> np.ndarray:
+    planes = np.rot90(planes, random.integers(4), (1, 2))
+    return planes[:, ::-1] if random.random() < 0.5 else planes
+
+
+def _window(random: Random, planes: np.ndarray, size: Shape, reach: float) -> np.ndarray:
+    """Cut `size` from turned planes, centred within `reach` of the middle, padding with zeros."""
+    planes = _turn(random, planes)
+    out = np.zeros((len(planes), *size), np.float32)
+    source, target = [], []
+    for have, want in zip(planes.shape[1:], size, strict=True):
+        play = max(min(reach * have, (have - want) / 2), 0.08 * have)
+        start = round((have - want) / 2 + random.uniform(-play, play))
+        first, last = max(start, 0), min(start + want, have)
+        source.append(slice(first, last))
+        target.append(slice(first - start, last - start))
+    out[:, target[0], target[1]] = planes[:, source[0], source[1]]
+    return out
+
+
+def _crop_kspace(image: np.ndarray, shape: Shape) -> np.ndarray:
+    """Lower the resolution as a scanner does, Gibbs ringing included."""
+    rows, columns = (np.fft.fftfreq(n, 1 / n).round().astype(int) for n in shape)
+    kspace = scipy.fft.fft2(image.astype(np.complex64), norm="forward")
+    return np.asarray(scipy.fft.ifft2(kspace[np.ix_(rows, columns)], norm="forward"))
+
+
+def _field(random: Random, shape: Shape, spacing: float) -> np.ndarray:
+    """A smooth random field of about unit variance that changes over `spacing` pixels."""
+    knots = random.standard_normal([int(n / spacing) + 2 for n in shape], np.float32)
+    return np.asarray(Image.fromarray(knots).resize(shape[::-1], Image.Resampling.BICUBIC))
+
+
+def _fast(length: float) -> int:
+    return int(scipy.fft.next_fast_len(round(length)))
+
+
+def _log_uniform(random: Random, low: float, high: float) -> float:
+    return float(low * (high / low) ** random.random())
