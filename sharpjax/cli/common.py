@@ -1,0 +1,80 @@
+"""What the commands share."""
+
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sharpjax.errors import SharpjaxError
+
+PATH = click.Path(path_type=Path, readable=False)
+Decorator = Callable[[Any], Any]
+
+
+def options(*decorators: Decorator) -> Decorator:
+    """Several click options as one decorator."""
+
+    def apply(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def solving_options(prior: str) -> Decorator:
+    """The options of every command that solves."""
+    return options(
+        click.option("--strength", default=1.0, help="Above 1 is smoother, below 1 sharper. [1]"),
+        click.option("--prior", default=prior, help=f"A shipped prior or a checkpoint. [{prior}]"),
+        click.option(
+            "--solver",
+            type=click.Choice(["fast", "sharp"]),
+            default="fast",
+            help="The fast form of ShaRP, or the paper's Algorithm 1. [fast]",
+        ),
+        click.option("--steps", type=click.IntRange(1), help="Solver steps, if not the default."),
+        click.option("--seed", type=click.IntRange(0, 2**31 - 1), default=0, help="[0]"),
+    )
+
+
+def use_compilation_cache() -> None:
+    """Keep compiled programs between runs. A cache that is damaged or unwritable is ignored."""
+    import jax
+
+    warnings.filterwarnings("ignore", ".*persistent compilation cache")
+    if jax.config.jax_compilation_cache_dir is None:
+        home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+        jax.config.update("jax_compilation_cache_dir", str(Path(home, "sharpjax")))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+def folder_contents(source: Path, output: Path) -> list[Path]:
+    """The visible files of the folder `source`, after checking that `output` can take results."""
+    if output.exists() and (not output.is_dir() or output.samefile(source)):
+        raise SharpjaxError(f"{source} is a folder, so -o must name another folder, not {output}.")
+    return sorted(p for p in source.iterdir() if p.is_file() and not p.name.startswith("."))
+
+
+def for_each(
+    sources: Sequence[Path], output: Path, suffix: str, job: Callable[[Path, Path], None]
+) -> None:
+    """Run `job` on each file into the folder `output`. A bad file is named and the rest go on."""
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise SharpjaxError(f"Cannot make {output}: {error.strerror}. Name another.") from error
+    stems, failed = [source.stem.lower() for source in sources], []
+    for source in sources:
+        # Files that differ only in their suffix keep it, so that their results do not collide.
+        stem = source.stem if stems.count(source.stem.lower()) == 1 else source.name
+        try:
+            job(source, output / (stem + suffix))
+        except SharpjaxError as error:
+            click.echo(f"Error: {source.name}: {error}", err=True)
+            failed.append(source.name)
+    if failed:
+        raise SharpjaxError(f"{len(failed)} of {len(sources)} files failed: {', '.join(failed)}.")

@@ -1,0 +1,154 @@
+"""From one slice as the scanner gave it to the problem that is solved, and back to an image."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from sharpjax import fourier
+from sharpjax.calibration.coils import compress_coils, whitening
+from sharpjax.calibration.espirit import choose_kernel, eigenmaps
+from sharpjax.errors import SharpjaxError
+from sharpjax.files.scan import Scan
+from sharpjax.jobs.options import Options
+from sharpjax.jobs.report import Report
+from sharpjax.jobs.survey import peak_offset
+from sharpjax.operators.mri import MRI
+
+FOLDED_EIGENVALUE = 0.9
+FOLDED_SHARE = 0.01
+
+
+class Preparation:
+    """The layout, coil mixing and maps that all the frames of one slice share.
+
+    They are learned from `calibration`, k-space (coil, readout, phase). `pattern` is where the
+    slice's first frame was measured.
+    """
+
+    def __init__(
+        self,
+        scan: Scan,
+        options: Options,
+        report: Report,
+        calibration: np.ndarray,
+        pattern: np.ndarray,
+        maps: np.ndarray | None,
+    ) -> None:
+        self._scan, self._strength = scan, options.strength
+        self._shift = peak_offset(calibration)
+        if any(self._shift):
+            report.warn(
+                f"the k-space peak is {self._shift} samples off centre, so calibration was moved "
+                "there. If the image is shifted or striped, check the file's FFT shifts"
+            )
+        # Rows outside the wanted image can go only if every readout is whole.
+        rows = len(pattern)
+        whole = (pattern == pattern[:1]).all() and (scan.grid or pattern.shape)[0] == rows
+        self._rows = scan.image_shape[0] if whole else rows
+        if self._rows < rows:
+            report.note("readout", f"oversampling removed, {rows} to {self._rows} samples")
+        # The prior's degradations run along the last axis, so the undersampled one goes there.
+        self._turned = np.diff(pattern, axis=0).sum() > 1.5 * np.diff(pattern, axis=1).sum()
+        calibration = self._arrange(calibration)
+        self._mixing = np.eye(len(calibration), dtype=np.complex64)
+        if scan.covariance is not None:
+            self._mixing = whitening(scan.covariance).astype(np.complex64)
+            report.note("whitening", "from the noise scan")
+        self._unmixing = np.linalg.pinv(self._mixing, 1e-4)
+        if len(calibration) > options.coils:
+            _, matrix, kept = compress_coils(_mix(self._mixing, calibration), options.coils)
+            self._mixing = np.asarray(matrix) @ self._mixing
+            self._unmixing = self._unmixing @ np.asarray(matrix).conj().T
+            report.compressed(len(calibration), options.coils, float(kept))
+        if maps is None:
+            self.maps = _estimate_maps(_mix(self._mixing, calibration), options.sets, report)
+        else:
+            maps = np.stack([_mix(self._mixing, self._arrange_image(one)) for one in maps])
+            self.maps = _unit_norm(maps)
+
+    def problem(self, kspace: np.ndarray) -> tuple[np.ndarray, MRI]:
+        """One frame's measurements and operator."""
+        arranged = self._arrange(kspace)
+        mask = arranged.any(0)
+        mask = mask[0] if (mask == mask[:1]).all() else mask
+        return _mix(self._mixing, arranged), MRI(mask, self.maps)  # type: ignore[arg-type]
+
+    def image(self, kspace: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The final image: the root sum of squares of the completed coil images, with x's phase.
+
+        Measured samples are kept, so whatever the maps fail to model stays in the image and a full
+        scan comes back unchanged. Above a strength of 1 they give way to the solution.
+        """
+        measured = self._arrange(kspace)
+        predicted = fourier.to_kspace(_mix(self._unmixing, np.sum(self.maps * x[:, None], 0)))
+        trust = np.float32(min(1, self._strength**-2)) * measured.any(0)
+        coils = fourier.to_image(predicted + trust * (measured - predicted))
+        phase = np.angle(np.sum(self.maps[0].conj() * _mix(self._mixing, coils), 0))
+        both = np.concatenate(
+            [coils, (fourier.root_sum_of_squares(coils) * np.exp(1j * phase))[None]],
+            dtype=np.complex64,
+        )
+        both = both.swapaxes(1, 2) if self._turned else both
+        if any(self._shift):
+            both = fourier.to_image(np.roll(fourier.to_kspace(both), self._shift, (1, 2)))
+        both = on_final_grid(self._scan, both)
+        return np.asarray(fourier.root_sum_of_squares(both[:-1]) * np.exp(1j * np.angle(both[-1])))
+
+    def _arrange(self, kspace: np.ndarray) -> np.ndarray:
+        if self._rows < kspace.shape[1]:
+            hybrid = fourier.crop(fourier.to_image(kspace, (1,)), (self._rows, kspace.shape[2]))
+            kspace = fourier.to_kspace(hybrid, (1,))
+        kspace = np.roll(kspace, np.negative(self._shift), (1, 2))
+        return kspace.swapaxes(1, 2) if self._turned else kspace
+
+    def _arrange_image(self, image: np.ndarray) -> np.ndarray:
+        image = fourier.crop(image, (self._rows, image.shape[2]))
+        return image.swapaxes(1, 2) if self._turned else image
+
+
+def on_final_grid(scan: Scan, coils: np.ndarray) -> np.ndarray:
+    """Interpolate and crop coil images as the header asks."""
+    for axis, size in enumerate(scan.grid or (), 1):
+        if size != scan.shape[axis]:
+            coils = fourier.interpolate(coils, size, axis)
+    return fourier.crop(coils, scan.image_shape)
+
+
+def calibration_data(frames: Sequence[Callable[[], np.ndarray]]) -> np.ndarray:
+    """The first frame; or, if it has no calibration region, the average of all the frames."""
+    total = frames[0]()
+    try:
+        choose_kernel(total.any(0))
+    except SharpjaxError:
+        count = total.any(0).astype(np.float32)
+        for read in frames[1:]:
+            frame = read()
+            total, count = total + frame, count + frame.any(0)
+        return np.asarray(total / np.maximum(count, 1))
+    return total
+
+
+def _estimate_maps(y: np.ndarray, sets: int | None, report: Report) -> np.ndarray:
+    if len(y) == 1:
+        return np.ones_like(y)[None]
+    kernel = choose_kernel(y.any(0))
+    if kernel < 6:
+        report.note("calibration", f"the centre is narrow, so ESPIRiT's kernel is {kernel} wide")
+    maps, values = map(np.asarray, eigenmaps(y, sets or 2, kernel))
+    if sets is None:
+        # Noise alone also gives a second eigenvalue near 1, but everywhere.
+        share = np.mean(values[1] > FOLDED_EIGENVALUE)
+        if not FOLDED_SHARE < share < 0.6:
+            return maps[:1]
+        report.note("maps", "two sets, because the body folds over")
+    return maps
+
+
+def _unit_norm(maps: np.ndarray) -> np.ndarray:
+    """Scale each set to unit norm over the coils wherever it is not zero."""
+    norms = np.stack([fourier.root_sum_of_squares(one) for one in maps])[:, None]
+    return np.asarray(maps / np.where(norms > 1e-6 * norms.max(), norms, np.inf), np.complex64)
+
+
+def _mix(matrix: np.ndarray, coils: np.ndarray) -> np.ndarray:
+    return np.tensordot(matrix, coils, 1)

@@ -1,0 +1,64 @@
+"""Reconstruct a scan, from a file to a file."""
+
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sharpjax.files.atomic import whole_file
+from sharpjax.files.formats import files_of
+from sharpjax.files.guard import refuse_overwrite
+from sharpjax.files.results import result_shape, writer_for
+from sharpjax.files.spool import Spool
+from sharpjax.jobs.options import Options, PathLike
+from sharpjax.jobs.record import record_path, write_record
+from sharpjax.jobs.report import Report
+from sharpjax.jobs.volume import Volume
+from sharpjax.metrics import Scores
+
+
+class Reconstruction(NamedTuple):
+    """The complex image in the input's units, what was found, and a study's scores."""
+
+    image: np.ndarray
+    facts: dict[str, str]
+    scores: Scores | None
+
+
+def reconstruct(scan: PathLike, output: PathLike | None = None, **options: Any) -> Reconstruction:
+    """Read a scan in any supported format and reconstruct it, as `sharpjax mri` does.
+
+    Args:
+        scan: the file.
+        output: a file to write as well, in the format that its suffix names.
+        **options: the command's options, with underscores: `coil_axis=2`, `slices="3:9"`.
+    """
+    report = Report()
+    target = None if output is None else Path(output)
+    volume, images = run_scan(Path(scan), target, Options(**options), report, progress=False)
+    for warning in report.warnings:
+        warnings.warn(warning, stacklevel=2)
+    image = np.stack(list(images)).reshape(result_shape(volume.scan, volume.slices))
+    return Reconstruction(image, report.facts, report.scores)
+
+
+def run_scan(
+    source: Path, output: Path | None, options: Options, report: Report, progress: bool
+) -> tuple[Volume, Spool]:
+    """Reconstruct, and write the output with its record."""
+    if output is not None:
+        writer_for(output)
+        inputs = [f for p in (source, options.maps, options.mask) if p for f in files_of(Path(p))]
+        refuse_overwrite(
+            [*files_of(output) * (output.suffix.lower() == ".cfl"), output, record_path(output)],
+            inputs,
+        )
+    volume = Volume(source, options, report)
+    images = volume.reconstruct(None if output is None else output.absolute().parent, progress)
+    report.close()
+    if output is not None:
+        with whole_file(output) as draft:
+            writer_for(output)(draft, images, volume.scan, volume.slices)
+            write_record(draft, source, options, report)
+    return volume, images
