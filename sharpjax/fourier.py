@@ -39,3 +39,8 @@ def interpolate(image: np.ndarray, size: int, axis: int) -> np.ndarray:
 def root_sum_of_squares(coils: np.ndarray) -> np.ndarray:
     """Combine the first axis, in double precision so that no scale of data overflows."""
     return np.asarray(np.sqrt(np.sum(np.square(np.abs(coils), dtype=float), 0)))
+
+
+def sampled(kspace: np.ndarray) -> np.ndarray:
+    """Where k-space (coil, readout, phase) was measured: wherever some coil is not zero."""
+    return np.asarray(kspace.any(0))

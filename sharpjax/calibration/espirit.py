@@ -47,7 +47,7 @@ def espirit(y: ArrayLike, *, sets: int = 1, kernel: int | None = None) -> Array:
         if not np.isfinite(y).all():
             raise SharpjaxError("k-space holds NaN or infinite values. Set those samples to zero.")
         kernel = kernel or choose_kernel(np.any(np.asarray(y), 0))
-    maps = eigenmaps(y, sets, kernel or KERNELS[0])[0]
+    maps = eigenmaps(y, sets, kernel or KERNELS[0], kspace_noise(y))[0]
     return maps[0] if sets == 1 else maps
 
 
@@ -66,11 +66,11 @@ def choose_kernel(measured: np.ndarray) -> int:
 
 
 @functools.partial(jax.jit, static_argnums=(1, 2))
-def eigenmaps(y: Array, sets: int, kernel: int) -> tuple[Array, Array]:
+def eigenmaps(y: Array, sets: int, kernel: int, noise: Array) -> tuple[Array, Array]:
     """Maps (set, coil, readout, phase) and their eigenvalues (set, readout, phase)."""
-    y = y / peak(y)
     centre = y[:, *_window(y.shape[1:])]
-    taps = _projection_taps(centre, kernel, kspace_noise(y))
+    centre, noise = centre / peak(centre), noise / peak(centre)
+    taps = _projection_taps(centre, kernel, noise)
     # Maps are smooth, so the eigenproblems are solved on a coarse grid and interpolated.
     sizes = y.shape[1:]
     grids = [np.linspace(0, n - 1, min(n, GRID)) for n in sizes]

@@ -46,7 +46,7 @@ def use_compilation_cache() -> None:
     import jax
 
     warnings.filterwarnings("ignore", ".*persistent compilation cache")
-    if jax.config.jax_compilation_cache_dir is None:
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
         jax.config.update("jax_compilation_cache_dir", str(Path(home, "sharpjax")))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)

@@ -8,7 +8,7 @@ import click
 from sharpjax.cli.common import PATH
 from sharpjax.training.settings import Settings
 
-PHOTO_DEFAULTS = {"batch": 8, "patch": (64, 64), "blocks": (2, 1, 2)}
+PHOTO_DEFAULTS: dict[str, Any] = {"batch": 8, "patch": (64, 64), "blocks": (2, 1, 2)}
 
 
 def _counts(context: click.Context, option: click.Parameter, text: str | None) -> Any:

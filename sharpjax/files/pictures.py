@@ -6,6 +6,7 @@ import struct
 import warnings
 import zlib
 from pathlib import Path
+from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
@@ -20,6 +21,7 @@ PICTURES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp")
 MAX_PIXELS = 160_000_000
 ORIENTATION = 0x0112
 PNG_HEADER = 33
+FIRST_FRAME: tuple[str, ...] = ("only the first frame is used",)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,29 +43,16 @@ class Picture:
 
 def read_picture(path: Path) -> Picture:
     """Read a PNG, JPEG, TIFF, WebP, BMP or GIF file."""
-    with reading(path, "a picture"), warnings.catch_warnings():
+    with reading(path, "a picture"), warnings.catch_warnings(), path.open("rb") as file:
         warnings.simplefilter("ignore")
-        try:
-            image = Image.open(path, formats=("PNG", "JPEG", "TIFF", "WEBP", "BMP", "GIF"))
-        except Image.DecompressionBombError:
-            raise _too_large(path, "more") from None
-        with image:
-            if image.width * image.height > MAX_PIXELS:
-                raise _too_large(path, f"{image.width} x {image.height}")
-            notes = ["only the first frame is used"] if getattr(image, "n_frames", 1) > 1 else []
-            profile = image.info.get("icc_profile")
-            array = _deep(path, image)
-            if array is None:
-                upright = ImageOps.exif_transpose(image)
-                if image.mode == "CMYK":
-                    upright, profile = _from_cmyk(upright, profile)
-                    notes.append("CMYK converted to RGB")
-                grey = image.mode in ("1", "L", "LA")
-                mode = ("L" if grey else "RGB") + ("A" if image.has_transparency_data else "")
-                array = np.atleast_3d(upright.convert(mode))
-    if array.shape[-1] in (2, 4):
-        return Picture(array[..., :-1], array[..., -1], profile, tuple(notes))
-    return Picture(array, None, profile, tuple(notes))
+        start = file.read(PNG_HEADER)
+        # Pillow cuts samples of more than 8 bits short, so other decoders read those.
+        picture = _deep_tiff(path) if start[:2] in (b"II", b"MM") else None
+        picture = picture or _with_pillow(path, file, start[1:4] + start[24:25] == b"PNG\x10")
+    if picture.pixels.shape[-1] in (2, 4):
+        colour, alpha = picture.pixels[..., :-1], picture.pixels[..., -1]
+        return dataclasses.replace(picture, pixels=colour, alpha=alpha)
+    return picture
 
 
 def check_format(path: Path, picture: Picture) -> None:
@@ -104,31 +93,47 @@ def write_picture(path: Path, picture: Picture) -> None:
             )
 
 
-def _deep(path: Path, image: Image.Image) -> np.ndarray | None:
-    """The upright pixels of a file of more than 8 bits, which Pillow would cut short."""
-    if image.format == "PNG":
-        with path.open("rb") as file:
-            if file.read(PNG_HEADER)[24] != 16:
-                return None
+def _with_pillow(path: Path, file: BinaryIO, deep_png: bool) -> Picture:
+    try:
+        image = Image.open(file, formats=("PNG", "JPEG", "TIFF", "WEBP", "BMP", "GIF"))
+    except Image.DecompressionBombError:
+        raise _too_large(path, "more") from None
+    except Image.UnidentifiedImageError:
+        raise ValueError("not PNG, JPEG, TIFF, WebP, BMP or GIF") from None
+    if image.width * image.height > MAX_PIXELS:
+        raise _too_large(path, f"{image.width} x {image.height}")
+    notes = FIRST_FRAME if getattr(image, "n_frames", 1) > 1 else ()
+    profile = image.info.get("icc_profile")
+    if deep_png:
         array = np.asarray(imagecodecs.png_decode(path.read_bytes()))
-    elif image.format == "TIFF":
-        with tifffile.TiffFile(path) as tiff:
-            page = tiff.pages.first
-            if page.bitspersample <= 8:
-                return None
-            if (
-                page.dtype != np.uint16
-                or page.bitspersample != 16
-                or page.photometric not in (1, 2)
-            ):
-                raise SharpjaxError(
-                    f"{path} is a TIFF of {page.bitspersample}-bit {page.dtype} samples in mode "
-                    f"{image.mode}. Save it as 8- or 16-bit grey or RGB."
-                )
-            array = np.moveaxis(page.asarray(), 0, -1) if page.axes[0] == "S" else page.asarray()
-    else:
-        return None
-    code = image.getexif().get(ORIENTATION, 1)
+        return Picture(_upright(array, image.getexif().get(ORIENTATION, 1)), None, profile, notes)
+    upright = ImageOps.exif_transpose(image)
+    if image.mode == "CMYK":
+        upright, profile = _from_cmyk(upright, profile)
+        notes += ("CMYK converted to RGB",)
+    mode = ("L" if image.mode in ("1", "L", "LA") else "RGB") + "A" * image.has_transparency_data
+    return Picture(np.atleast_3d(np.asarray(upright.convert(mode))), None, profile, notes)
+
+
+def _deep_tiff(path: Path) -> Picture | None:
+    with tifffile.TiffFile(path) as tiff:
+        page = tiff.pages.first
+        if page.bitspersample <= 8:
+            return None
+        if page.size > 4 * MAX_PIXELS or page.imagewidth * page.imagelength > MAX_PIXELS:
+            raise _too_large(path, f"{page.imagewidth} x {page.imagelength}")
+        plain = page.photometric in (1, 2) and page.samplesperpixel <= 4
+        if not (plain and page.dtype == np.uint16 and page.bitspersample == 16):
+            raise SharpjaxError(
+                f"{path} has {page.samplesperpixel} channels of {page.bitspersample}-bit "
+                f"{page.dtype}. Save it as 8- or 16-bit grey or RGB."
+            )
+        array = np.moveaxis(page.asarray(), 0, -1) if page.axes[0] == "S" else page.asarray()
+        array = _upright(array, page.tags.valueof(ORIENTATION, 1))
+        return Picture(array, None, page.iccprofile, FIRST_FRAME if len(tiff.pages) > 1 else ())
+
+
+def _upright(array: np.ndarray, code: int) -> np.ndarray:
     array = np.atleast_3d(array).swapaxes(0, 1) if code in (5, 6, 7, 8) else np.atleast_3d(array)
     return array[:: -1 if code in (3, 4, 7, 8) else 1, :: -1 if code in (2, 3, 6, 7) else 1]
 

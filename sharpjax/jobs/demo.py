@@ -53,7 +53,9 @@ def demo(output: Path, say: Callable[[str], None]) -> None:
         )
     refuse_overwrite([output], [])
     figure = Figure(figsize=(14, 6.1), layout="constrained")
-    for row, make in zip(figure.subfigures(2), (_scan, _photograph), strict=True):
+    for row, make in zip(
+        np.ravel(np.array(figure.subfigures(2))), (_scan, _photograph), strict=True
+    ):
         case = make()
         image = np.asarray(abs(case.result.image))
         before, after = (score(x, case.reference, case.rule) for x in (case.baseline, image))

@@ -12,6 +12,7 @@ from sharpjax.files.scan import Scan
 from sharpjax.jobs.options import Options
 from sharpjax.jobs.report import Report
 from sharpjax.jobs.survey import peak_offset
+from sharpjax.noise import kspace_noise
 from sharpjax.operators.mri import MRI
 
 FOLDED_EIGENVALUE = 0.9
@@ -69,19 +70,19 @@ class Preparation:
     def problem(self, kspace: np.ndarray) -> tuple[np.ndarray, MRI]:
         """One frame's measurements and operator."""
         arranged = self._arrange(kspace)
-        mask = arranged.any(0)
+        mask = fourier.sampled(arranged)
         mask = mask[0] if (mask == mask[:1]).all() else mask
         return _mix(self._mixing, arranged), MRI(mask, self.maps)  # type: ignore[arg-type]
 
-    def image(self, kspace: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """The final image: the root sum of squares of the completed coil images, with x's phase.
+    def image(self, kspace: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+        """The final image: the root sum of squares of k-space completed by `predicted`.
 
         Measured samples are kept, so whatever the maps fail to model stays in the image and a full
         scan comes back unchanged. Above a strength of 1 they give way to the solution.
         """
         measured = self._arrange(kspace)
-        predicted = fourier.to_kspace(_mix(self._unmixing, np.sum(self.maps * x[:, None], 0)))
-        trust = np.float32(min(1, self._strength**-2)) * measured.any(0)
+        predicted = _mix(self._unmixing, predicted)
+        trust = np.float32(min(1, self._strength**-2)) * fourier.sampled(measured)
         coils = fourier.to_image(predicted + trust * (measured - predicted))
         phase = np.angle(np.sum(self.maps[0].conj() * _mix(self._mixing, coils), 0))
         both = np.concatenate(
@@ -118,12 +119,12 @@ def calibration_data(frames: Sequence[Callable[[], np.ndarray]]) -> np.ndarray:
     """The first frame; or, if it has no calibration region, the average of all the frames."""
     total = frames[0]()
     try:
-        choose_kernel(total.any(0))
+        choose_kernel(fourier.sampled(total))
     except SharpjaxError:
-        count = total.any(0).astype(np.float32)
+        count = fourier.sampled(total).astype(np.float32)
         for read in frames[1:]:
             frame = read()
-            total, count = total + frame, count + frame.any(0)
+            total, count = total + frame, count + fourier.sampled(frame)
         return np.asarray(total / np.maximum(count, 1))
     return total
 
@@ -131,14 +132,17 @@ def calibration_data(frames: Sequence[Callable[[], np.ndarray]]) -> np.ndarray:
 def _estimate_maps(y: np.ndarray, sets: int | None, report: Report) -> np.ndarray:
     if len(y) == 1:
         return np.ones_like(y)[None]
-    kernel = choose_kernel(y.any(0))
+    kernel = choose_kernel(fourier.sampled(y))
     if kernel < 6:
         report.note("calibration", f"the centre is narrow, so ESPIRiT's kernel is {kernel} wide")
-    maps, values = map(np.asarray, eigenmaps(y, sets or 2, kernel))
+    maps, values = map(np.asarray, eigenmaps(y, sets or 2, kernel, kspace_noise(y)))
     if sets is None:
-        # Noise alone also gives a second eigenvalue near 1, but everywhere.
-        share = np.mean(values[1] > FOLDED_EIGENVALUE)
-        if not FOLDED_SHARE < share < 0.6:
+        # The second eigenvalue is also near 1 in some empty corners, and everywhere in pure noise.
+        folded, power = (
+            values[1] > FOLDED_EIGENVALUE,
+            fourier.root_sum_of_squares(fourier.to_image(y)) ** 2,
+        )
+        if power[folded].sum() <= FOLDED_SHARE * power.sum() or folded.mean() > 0.6:
             return maps[:1]
         report.note("maps", "two sets, because the body folds over")
     return maps

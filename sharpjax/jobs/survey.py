@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from sharpjax.errors import SharpjaxError
 from sharpjax.files.scan import Scan
-from sharpjax.fourier import root_sum_of_squares, to_kspace
+from sharpjax.fourier import root_sum_of_squares, sampled, to_kspace
 from sharpjax.noise import kspace_noise
 
 
@@ -17,7 +17,7 @@ def survey(scan: Scan, kspace: np.ndarray) -> dict[str, str]:
         "size": f"{rows} x {columns}, {_count(scan.slices, 'slice')}"
         + (f", {scan.frames} frames each" if scan.frames > 1 else ""),
         "coils": str(coils),
-        "acceleration": _sampling(kspace.any(0)),
+        "acceleration": _sampling(sampled(kspace)),
         "noise level": f"{float(kspace_noise(kspace)):.3g}, estimated",
     }
     if (noise := scanned_noise(scan)) is not None:
@@ -68,7 +68,7 @@ def _gathered(data: np.ndarray) -> float:
 def _sampling(mask: np.ndarray) -> str:
     if mask.all() or not mask.any():
         return "1.0x, fully sampled" if mask.any() else "no samples in the middle slice"
-    rows, columns = mask.any(1), mask.any(0)
+    rows, columns = sampled(mask.T), sampled(mask)
     if (mask != np.outer(rows, columns)).any():
         return f"{1 / mask.mean():.1f}x, a 2-D pattern"
     parts = []

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from tqdm import tqdm
@@ -21,9 +20,9 @@ from sharpjax.jobs.options import Options
 from sharpjax.jobs.preparation import Preparation, calibration_data, on_final_grid
 from sharpjax.jobs.report import Report
 from sharpjax.jobs.survey import refuse_images, scanned_noise, survey
-from sharpjax.linalg import abs2, peak
 from sharpjax.masks import line_mask
 from sharpjax.metrics import score_planes
+from sharpjax.noise import kspace_noise
 from sharpjax.operators.mri import MRI
 from sharpjax.priors.base import Prior
 from sharpjax.priors.store import load_prior
@@ -42,6 +41,7 @@ class Frame(NamedTuple):
     preparation: Preparation
     y: np.ndarray
     A: MRI
+    noise: float
 
 
 class Volume:
@@ -80,7 +80,6 @@ class Volume:
         options, scan = self.options, self.scan
         prior, key = load_prior(options.prior), jax.random.key(options.seed)
         solver = named_solver(options.solver, options.steps)
-        noise = scanned_noise(scan) if options.noise is None else options.noise
         images = Spool(len(self.slices) * scan.frames, scan.image_shape, scratch)
         size = min(len(images), 2 if jax.default_backend() == "cpu" else 8)
         done = itertools.count()
@@ -89,11 +88,11 @@ class Volume:
         ) as bar:
             for batch in self._batches(size):
                 # A short batch is filled with repeats, so that it needs no compilation of its own.
-                problems = [(frame.y, frame.A) for frame in (batch * size)[:size]]
-                ys, As = jax.tree.map(lambda *arrays: np.stack(arrays), *problems)
-                solved = _solve_batch(ys, As, prior, key, solver, noise, options.strength)
-                for frame, *result in zip(batch, *jax.device_get(solved), strict=False):
-                    images[next(done)] = self._finish(frame, *result)
+                problems = [(f.y, f.A, np.float32(f.noise)) for f in (batch * size)[:size]]
+                ys, As, noises = jax.tree.map(lambda *arrays: np.stack(arrays), *problems)
+                solved = _solve_batch(ys, As, noises, prior, key, solver, options.strength)
+                for frame, x in zip(batch, np.asarray(solved), strict=False):
+                    images[next(done)] = self._finish(frame, x)
                 bar.update(len(batch))
         if options.undersample:
             self._score(images)
@@ -104,6 +103,7 @@ class Volume:
 
     def _frames(self) -> Iterator[Frame]:
         scan = self.scan
+        known = scanned_noise(scan) if self.options.noise is None else self.options.noise
         for index in self.slices:
             first = self._read(index, 0)
             readers = [functools.partial(self._read, index, f) for f in range(1, scan.frames)]
@@ -111,9 +111,13 @@ class Volume:
             if calibration is None or not calibration.any():
                 calibration = calibration_data([first.copy, *readers])
             maps = self.maps(index) if self.maps else None
-            shared = Preparation(scan, self.options, self.report, calibration, first.any(0), maps)
+            shared = Preparation(
+                scan, self.options, self.report, calibration, fourier.sampled(first), maps
+            )
             for kspace in itertools.chain([first], (read() for read in readers)):
-                yield Frame(index, kspace, shared, *shared.problem(kspace))
+                y, A = shared.problem(kspace)
+                noise = float(kspace_noise(y)) if known is None else known
+                yield Frame(index, kspace, shared, y, A, noise)
 
     def _batches(self, size: int) -> Iterator[list[Frame]]:
         for _, alike in itertools.groupby(
@@ -122,18 +126,21 @@ class Volume:
             while batch := list(itertools.islice(alike, size)):
                 yield batch
 
-    def _finish(
-        self, frame: Frame, x: np.ndarray, noise: float, residual: float, signal: float
-    ) -> np.ndarray:
+    def _finish(self, frame: Frame, x: np.ndarray) -> np.ndarray:
         if np.isnan(x).any():
             raise SharpjaxError(
                 f"The solve diverged on slice {frame.slice}. Lower --strength, or go back to the "
                 "default prior and solver."
             )
-        if signal > 0:
-            free = max(0, 1 - np.count_nonzero(frame.A.maps.any(1)) / np.count_nonzero(frame.y))
-            self.report.residual(frame.slice, residual, noise, MODEL_ERROR * signal, free)
-        return frame.preparation.image(frame.kspace, x)
+        predicted = fourier.to_kspace(np.sum(frame.A.maps * x[:, None], 0))
+        if (measured := frame.y != 0).any():
+            residual, signal = (
+                float(fourier.root_sum_of_squares(a[measured]) / np.sqrt(2 * measured.sum()))
+                for a in (predicted - frame.y, frame.y)
+            )
+            free = max(0, 1 - np.count_nonzero(frame.A.maps.any(1)) / measured.sum())
+            self.report.residual(frame.slice, residual, frame.noise, MODEL_ERROR * signal, free)
+        return frame.preparation.image(frame.kspace, predicted)
 
     def _score(self, images: Spool) -> None:
         scan = self.scan
@@ -151,21 +158,9 @@ class Volume:
 
 @jax.jit
 def _solve_batch(
-    ys: Array,
-    As: MRI,
-    prior: Prior,
-    key: Array,
-    solver: Solver,
-    noise: float | None,
-    strength: float,
-) -> tuple[Array, ...]:
-    """Each slice's image, and the size per real component of its noise, residual and samples."""
+    ys: Array, As: MRI, noises: Array, prior: Prior, key: Array, solver: Solver, strength: float
+) -> Array:
+    def one(y: Array, A: MRI, noise: Array) -> Array:
+        return solve(y, A, prior, key, solver=solver, noise=noise, strength=strength)
 
-    def one(y: Array, A: MRI) -> tuple[Array, ...]:
-        level = A.noise(y) if noise is None else jnp.asarray(noise)
-        x = solve(y, A, prior, key, solver=solver, noise=level, strength=strength)
-        unit, count = peak(y), 2 * jnp.maximum(jnp.count_nonzero(y), 1)
-        residual, signal = (unit * jnp.sqrt(jnp.sum(abs2(a / unit)) / count) for a in (A(x) - y, y))
-        return x, level, residual, signal
-
-    return jax.vmap(one)(ys, As)
+    return jax.vmap(one)(ys, As, noises)

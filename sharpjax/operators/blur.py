@@ -85,11 +85,10 @@ class _Camera(Operator):
         if self.grid == "corner":
             return Periodic(kernel, self.scale, 0)
         # At an even scale a block's centre lies between pixels, as an even kernel's does.
+        taps = HALF_PIXEL.astype(kernel.dtype)
         for axis in (0, 1):
             if self.scale % 2 == 0 and kernel.shape[axis] % 2:
-                kernel = jnp.apply_along_axis(
-                    jnp.convolve, axis, kernel, HALF_PIXEL, precision="highest"
-                )
+                kernel = jnp.apply_along_axis(jnp.convolve, axis, kernel, taps, precision="highest")
         return Periodic(kernel, self.scale, (self.scale - 1) // 2)
 
     def _window(self, height: int, width: int) -> Window:

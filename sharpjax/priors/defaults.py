@@ -10,11 +10,35 @@ SOLVING_FAMILY: dict[str, Family] = {
 
 _SETTINGS: dict[str, dict[str, dict[str, float]]] = {
     "mri": {
-        "fast": {},
+        "fast": {
+            "steps": 20,
+            "cg_steps": 5,
+            "injection": 0.3,
+            "momentum": 0.5,
+            "first_level": 0.12,
+            "level_floor": 0.009,
+            "level_per_noise": 3.0,
+            "noise_floor": 0.003,
+            "weight": 1.35,
+            "final_weight": 2.5,
+            "bend": 1.6,
+        },
         "sharp": {},
     },
     "photo": {
-        "fast": {},
+        "fast": {
+            "steps": 16,
+            "cg_steps": 3,
+            "injection": 0.3,
+            "momentum": 0.6,
+            "first_level": 0.22,
+            "level_floor": 0.03,
+            "level_per_noise": 3.0,
+            "noise_floor": 0.001,
+            "weight": 0.8,
+            "final_weight": 1.3,
+            "bend": 1.1,
+        },
         "sharp": {},
     },
 }

@@ -74,8 +74,7 @@ class NetworkPrior(Prior):
             return super().scale(x)
         size = peak(x)
         power = abs2(x / size)
-        mean = safe_divide(jnp.sum(power), jnp.sum(safe_sqrt(power)))
-        return jnp.where(mean == 0, 1, 2 * mean * size)
+        return 2 * size * safe_divide(jnp.sum(power), jnp.sum(safe_sqrt(power)))
 
     def defaults(self, solver: str) -> dict[str, float]:
         return {setting: value for name, setting, value in self.tuning if name == solver}

@@ -65,7 +65,9 @@ def describe(prior: NetworkPrior) -> dict[str, Any]:
 
 def _outline(description: dict[str, Any]) -> NetworkPrior:
     """The prior described, with shapes in place of weights."""
-    fields = dict(description["family"], alphas=tuple(description["family"]["alphas"]))
+    fields: dict[str, Any] = dict(
+        description["family"], alphas=tuple(description["family"]["alphas"])
+    )
     family = FAMILIES[fields.pop("kind")](**fields)
     form, sizes = description["form"], description["network"]
     if form not in FORMS or sizes["kind"] != "unet":

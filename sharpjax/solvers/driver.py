@@ -19,7 +19,7 @@ RUNAWAY = 1e4
 
 
 class Trace(NamedTuple):
-    """One value for each step.
+    """One value for each step. The last residual and PSNR are those of the result.
 
     Attributes:
         residual: |A x - y| / |y|.
@@ -148,23 +148,26 @@ def _drive(
     start = A.start(y / size) * size
     scale = prior.scale(start)
     noise = A.noise(y) if noise is None else noise
-    y, start = y / scale, start / scale
+    unit = jnp.where(scale == 0, 1, scale)
+    y, start = y / unit, start / unit
     norm = A.norm(start)
     norm = jnp.where(norm == 0, 1, norm)
-    level = None if noise is None else noise / scale / norm
+    level = None if noise is None else noise / unit / norm
     problem = Problem(A, y, A.adjoint(y), start, norm**2, level, prior, strength)
     if reference is not None and reference.shape != A.crop(start).shape:
         raise SharpjaxError(
             f"The reference has shape {reference.shape}: pass the image's, {A.crop(start).shape}."
         )
 
+    def describe(x: Array, before: Array) -> Trace | None:
+        if not traced:
+            return None
+        psnr = None if reference is None else _psnr(A.crop(x), reference / unit)
+        return Trace(_ratio(A(x) - y, y), _ratio(x - before, x), psnr)
+
     def advance(state: Any, inputs: tuple[Array, Array]) -> tuple[Any, Trace | None]:
         new = solver.step(problem, state, *inputs)
-        if not traced:
-            return new, None
-        x = solver.image(new)
-        psnr = None if reference is None else _psnr(A.crop(x), reference / scale)
-        return new, Trace(_ratio(A(x) - y, y), _ratio(x - solver.image(state), x), psnr)
+        return new, describe(solver.image(new), solver.image(state))
 
     inputs = (jnp.arange(solver.steps), jax.random.split(key, solver.steps))
     with inside_loop():
@@ -172,6 +175,9 @@ def _drive(
         body = jax.checkpoint(advance, prevent_cse=False)
         state, trace = jax.lax.scan(body, solver.init(problem), inputs)
     x = solver.finish(problem, state)
+    if trace is not None and (final := describe(x, x)) is not None:
+        ended = jax.tree.map(lambda series, last: series.at[-1].set(last), trace, final)
+        trace = ended._replace(change=trace.change)
     sound = jnp.all(abs2(x) < (RUNAWAY * jnp.maximum(peak(start), 1)) ** 2)
     return jnp.where(sound, A.crop(x) * scale, jnp.nan), trace, noise
 

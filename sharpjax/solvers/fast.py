@@ -13,11 +13,11 @@ from sharpjax.solvers.base import Problem, Solver
 # Constants of the iteration. A prior's stored defaults for "fast" take their place.
 CONSTANTS = {
     "first_level": 0.12,
-    "level_floor": 0.006,
+    "level_floor": 0.009,
     "level_per_noise": 3.0,
-    "noise_floor": 0.002,
+    "noise_floor": 0.003,
     "weight": 1.35,
-    "final_weight": 1.0,
+    "final_weight": 2.5,
     "bend": 1.6,
 }
 
@@ -78,8 +78,8 @@ class FastShaRP(Solver):
         s = H(v) + self.injection * sigma * noise_like(noise_key, v)
         z = problem.prior.restore(s, H, sigma, guess=v, key=view_key).astype(v.dtype)
         u = v - z
-        target = z + self.momentum * (index > 0) * (z - state.z) - u
-        x = self._data_step(problem, target, weight, state.x)
+        ahead = z + self.momentum * (index > 0) * (z - state.z)
+        x = self._data_step(problem, ahead - u, weight, state.x)
         averaged = jnp.maximum(1, index + 1 - (3 * self.steps) // 4)
         return State(x, z, u, state.mean + (z - state.mean) / averaged)
 

@@ -14,10 +14,10 @@ from sharpjax.solvers.base import Problem, Solver
 
 # The rule for settings left at None. A prior's stored defaults for "sharp" take their place.
 CONSTANTS = {
-    "level_floor": 0.006,
-    "level_per_noise": 1.5,
-    "weight": 0.3,
-    "step": 1.5,
+    "level_floor": 0.012,
+    "level_per_noise": 2.5,
+    "weight": 0.4,
+    "step": 1.8,
 }
 
 

@@ -1,6 +1,7 @@
 """Training images from folders of NIfTI volumes and photographs."""
 
 from pathlib import Path
+from typing import Any
 
 import nibabel
 import numpy as np
@@ -16,7 +17,8 @@ def read_slices(folder: Path) -> list[np.ndarray]:
     slices = []
     for path in _files(folder, VOLUMES):
         try:
-            volume = np.abs(np.asarray(nibabel.Nifti1Image.load(path).dataobj)).astype(np.float32)
+            image: Any = nibabel.load(path)
+            volume = np.abs(np.asarray(image.dataobj)).astype(np.float32)
         except Exception as error:  # nibabel, gzip and zlib each raise their own types.
             raise SharpjaxError(f"Cannot read {path} ({error}). Remove or replace it.") from error
         if not np.isfinite(volume).all():

@@ -31,7 +31,7 @@ class ScanPatches:
         zoom = _log_uniform(random, 0.45, 0.95)
         size = (_fast(shape[0] / zoom), _fast(shape[1] / zoom))
         if self.photos and random.random() < PHOTO_SHARE:
-            photo = self.photos[random.integers(len(self.photos))]
+            photo = self.photos[int(random.integers(len(self.photos)))]
             image = _window(random, photo[None, ..., 1], size, 0.5)[0] / 255
             depth = np.full(size, 99, np.float32)
         else:
@@ -52,7 +52,7 @@ class PhotoPatches:
         self.photos, self.shape = photos, shape
 
     def __call__(self, random: Random) -> np.ndarray:
-        photo = self.photos[random.integers(len(self.photos))]
+        photo = self.photos[int(random.integers(len(self.photos)))]
         zoom = 1 if random.random() < 0.6 else random.uniform(1, 1.8)
         size = [round(n * zoom) for n in self.shape]
         short = [(0, max(0, max(size) - n)) for n in photo.shape[:2]]
@@ -97,7 +97,7 @@ def _depth(image: np.ndarray) -> np.ndarray:
 
 
 def _turn(random: Random, planes: np.ndarray) -> np.ndarray:
-    planes = np.rot90(planes, random.integers(4), (1, 2))
+    planes = np.rot90(planes, int(random.integers(4)), (1, 2))
     return planes[:, ::-1] if random.random() < 0.5 else planes
 
 
