@@ -1,0 +1,48 @@
+import os
+from pathlib import Path
+
+import jax
+import pytest
+from helpers import tiny_prior
+
+import sharpjax
+from sharpjax.networks.weights import weights_of
+from sharpjax.priors import checkpoint, store
+
+jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def data():
+    if "SHARPJAX_DATA" not in os.environ:
+        pytest.skip("set SHARPJAX_DATA to the folder of real scans and photographs")
+    return Path(os.environ["SHARPJAX_DATA"])
+
+
+@pytest.fixture
+def float64():
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture(scope="session")
+def mri_prior():
+    return sharpjax.load_prior("mri")
+
+
+@pytest.fixture(scope="session")
+def photo_prior():
+    return sharpjax.load_prior("photo")
+
+
+@pytest.fixture(scope="session")
+def quick(tmp_path_factory):
+    """Options under which a scan compiles quickly, for tests of everything but the prior."""
+    prior, folder = tiny_prior("mri"), tmp_path_factory.mktemp("quick") / "prior"
+    checkpoint.write(folder, store.describe(prior), {"weights": weights_of(prior.network)})
+    return {"prior": str(folder), "steps": 6}
