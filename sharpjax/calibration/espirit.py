@@ -15,8 +15,9 @@ from sharpjax.noise import kspace_noise
 WINDOW = (48, 32)
 GRID = 96
 ITERATIONS = 24
-THRESHOLD = 0.02
-CROP = 0.8
+THRESHOLD = 0.012
+SECOND_SET_CROP = 0.8
+PHASE_WIDTH = 2.5
 KERNELS = (6, 5, 4, 3)
 
 
@@ -31,7 +32,8 @@ def espirit(y: ArrayLike, *, sets: int = 1, kernel: int | None = None) -> Array:
 
     Returns:
         Maps (coil, readout, phase), or (set, coil, readout, phase) for two sets. They have unit
-        norm over the coils inside the body, and are zero far from it.
+        norm over the coils and take up the image's coarsest phase. The second set is zero where
+        nothing folds over.
     """
     y = jnp.asarray(y) + 0j
     if y.ndim != 3:
@@ -74,22 +76,16 @@ def eigenmaps(y: Array, sets: int, kernel: int, noise: Array) -> tuple[Array, Ar
     # Maps are smooth, so the eigenproblems are solved on a coarse grid and interpolated.
     sizes = y.shape[1:]
     grids = [np.linspace(0, n - 1, min(n, GRID)) for n in sizes]
-    lags = np.arange(1 - kernel, kernel)
-    waves = [
-        np.exp(2j * np.pi * np.outer(grid - n // 2, lags) / n).astype(y.dtype)
-        for grid, n in zip(grids, sizes, strict=True)
-    ]
-    operator = einsum("xi,yj,abij->abxy", *waves, taps)
-    flat = centre.reshape(len(y), -1)
-    principal = jnp.linalg.eigh(einsum("an,bn->ab", flat, flat.conj()))[1][:, ::-1]
-    strongest = jnp.take_along_axis(principal, jnp.argmax(abs2(principal), 0)[None], 0)
-    vectors, values = _leading_vectors(operator, (principal * strongest.conj()).T[:sets])
+    operator = _on_grid(taps, grids, sizes)
+    vectors, values = _leading_vectors(operator, _starts(centre, grids, sizes)[:sets])
     rows, columns = (_interpolation(g, n) for g, n in zip(grids, sizes, strict=True))
     maps, values = (
         einsum("rx,cy,...xy->...rc", rows.astype(a.dtype), columns.astype(a.dtype), a)
         for a in (vectors, values)
     )
-    return maps * safe_divide(values > CROP, rss(maps, 1))[:, None], values
+    # The first set is not cropped: ghosts outside the body would alias into it.
+    kept = (values > SECOND_SET_CROP).at[0].set(True)
+    return maps * safe_divide(kept, rss(maps, 1), 1e-6)[:, None], values
 
 
 def _window(shape: tuple[int, ...]) -> tuple[slice, ...]:
@@ -109,7 +105,7 @@ def _projection_taps(centre: Array, kernel: int, noise: Array) -> Array:
     energy, basis = jnp.linalg.eigh(einsum("an,bn->ab", matrix, matrix.conj()))
     # Noise alone has eigenvalues up to the Marchenko-Pastur edge, and more if coils correlate.
     edge = 2 * noise**2 * (jnp.sqrt(jnp.sum(complete)) + len(matrix) ** 0.5) ** 2
-    floor = jnp.clip(1.5 * edge, THRESHOLD**2 * energy[-1], (10 * THRESHOLD) ** 2 * energy[-1])
+    floor = jnp.clip(1.5 * edge, THRESHOLD**2 * energy[-1], 0.2**2 * energy[-1])
     basis = basis * (energy > floor)[None]
     projection = einsum("an,bn->ab", basis, basis.conj()).reshape((coils, kernel, kernel) * 2)
     index = np.arange(kernel)
@@ -117,8 +113,29 @@ def _projection_taps(centre: Array, kernel: int, noise: Array) -> Array:
     return einsum("apqbrs,pri,qsj->abij", projection, by_lag, by_lag) / kernel**2
 
 
+def _on_grid(taps: Array, grids: list[np.ndarray], sizes: tuple[int, ...]) -> Array:
+    """The inverse Fourier transform of centred `taps`, at the grid's pixel positions."""
+    waves = [
+        np.exp(2j * np.pi * np.outer(grid - n // 2, np.arange(k) - k // 2) / n).astype(taps.dtype)
+        for grid, n, k in zip(grids, sizes, taps.shape[-2:], strict=True)
+    ]
+    return einsum("xi,yj,...ij->...xy", *waves, taps)
+
+
+def _starts(centre: Array, grids: list[np.ndarray], sizes: tuple[int, ...]) -> Array:
+    """A start for each set: very blurred coil images, and a constant.
+
+    A fixed coil as the phase reference would leave a vortex wherever its sensitivity vanishes.
+    """
+    rows, columns = (
+        np.exp(-0.5 * ((np.arange(n) - n // 2) / PHASE_WIDTH) ** 2) for n in centre.shape[1:]
+    )
+    blurred = _on_grid(centre * np.outer(rows, columns).astype(centre.dtype)[None], grids, sizes)
+    return jnp.stack([blurred * safe_divide(1.0, rss(blurred))[None], jnp.ones_like(blurred)])
+
+
 def _leading_vectors(operator: Array, starts: Array) -> tuple[Array, Array]:
-    """Orthogonal iteration at every pixel. Each vector keeps the phase of its constant start."""
+    """Orthogonal iteration at every pixel. Each vector keeps the phase of its start."""
 
     def iterate(vectors: Array, _: None) -> tuple[Array, Array]:
         done: list[Array] = []
@@ -131,8 +148,7 @@ def _leading_vectors(operator: Array, starts: Array) -> tuple[Array, Array]:
             done.append(vector * safe_divide(1.0, values[-1], 1e-6)[None])
         return jnp.stack(done), jnp.stack(values)
 
-    start = jnp.broadcast_to(starts[..., None, None], (len(starts), *operator.shape[1:]))
-    vectors, values = jax.lax.scan(iterate, start, length=ITERATIONS)
+    vectors, values = jax.lax.scan(iterate, starts, length=ITERATIONS)
     return vectors, values[-1]
 
 
