@@ -76,6 +76,14 @@ def test_damage_ends_in_data_or_a_clear_error(tmp_path, kind):
     assert refused >= 15
 
 
+def test_a_crash_of_the_hdf5_library_is_a_clear_error(tmp_path):
+    path = write_mrd(tmp_path / "a.h5", XML, readouts(K))
+    # The datatype of the XML: variable length, and then the bits that say "a string".
+    path.write_bytes(path.read_bytes().replace(b"\x19\x01\x00\x00", b"\x19\x05\x00\x00", 1))
+    with pytest.raises(SharpjaxError, match="HDF5 library fails"):
+        scan_of(path)
+
+
 def test_lying_headers_are_refused_before_memory_is_taken(tmp_path):
     import h5py
 

@@ -97,7 +97,9 @@ def test_the_default_solver_hands_the_prior_fresh_degradations_and_noise():
     masks, alphas, shares = map(np.array, zip(*calls, strict=True))
     assert len(np.unique(masks, axis=0)) > 4
     assert np.all(alphas == 0.5)
-    assert np.allclose(shares, sharpjax.FastShaRP().tuned(spy).injection, 0.1)
+    injection = sharpjax.FastShaRP().tuned(spy).injection
+    assert np.all((shares > 0.9 * injection) & (shares < 2 * injection))
+    assert shares[0] > 1.2 * shares[-1]
 
 
 @pytest.mark.parametrize("form", ["informed", "paper"])

@@ -9,6 +9,7 @@ import numpy as np
 
 from sharpjax.errors import SharpjaxError
 from sharpjax.files.arrays import Stored
+from sharpjax.files.hdf5_rehearsal import rehearse
 from sharpjax.files.scan import check_stored
 
 BEST_COMPRESSION = 1100
@@ -59,5 +60,6 @@ def stored(path: Path, dataset: h5py.Dataset, reverse: bool = False) -> Stored |
 def text(path: Path, dataset: h5py.Dataset) -> bytes:
     """The one string in a data set."""
     check_dataset(path, dataset)
+    rehearse(path, dataset)
     value = np.asarray(dataset[()]).ravel()[0]
     return value.encode() if isinstance(value, str) else bytes(value)

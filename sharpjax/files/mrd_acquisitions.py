@@ -8,6 +8,7 @@ import numpy as np
 
 from sharpjax.errors import SharpjaxError
 from sharpjax.files import hdf5
+from sharpjax.files.hdf5_rehearsal import rehearse
 from sharpjax.files.mrd_header import Header
 
 BULK = 512
@@ -29,6 +30,7 @@ class Acquisitions:
                 f"{path} has {len(data)} acquisitions, and the limits are 1 to {MAX_ACQUISITIONS}. "
                 "Convert it again, or in parts."
             )
+        rehearse(path, data)
         self._data, self._header = data, header
         # Whole records, because h5py never frees the samples of a record that is read in part.
         runs = (data[i : i + BULK]["head"].copy() for i in range(0, len(data), BULK))

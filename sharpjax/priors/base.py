@@ -34,6 +34,10 @@ class Prior(abc.ABC):
         """The factor by which images like the first guess x exceed those that the prior knows."""
         return jnp.ones((), x.real.dtype)
 
+    def limit(self, level: Array) -> Array:
+        """The noise level sigma / (1 - alpha), lowered if it is more than the prior can take."""
+        return level
+
     def defaults(self, solver: str) -> dict[str, float]:
         """The settings that were tuned for this prior and the named solver."""
         return {}

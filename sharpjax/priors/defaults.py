@@ -13,7 +13,7 @@ _SETTINGS: dict[str, dict[str, dict[str, float]]] = {
         "fast": {
             "steps": 20,
             "cg_steps": 5,
-            "injection": 0.3,
+            "injection": 0.25,
             "momentum": 0.55,
             "first_level": 0.27,
             "level_floor": 0.013,
@@ -39,7 +39,7 @@ _SETTINGS: dict[str, dict[str, dict[str, float]]] = {
             "final_weight": 1.3,
             "bend": 1.1,
         },
-        "sharp": {},
+        "sharp": {"level_floor": 0.035, "level_per_noise": 2.5, "weight": 0.06, "step": 1.9},
     },
 }
 

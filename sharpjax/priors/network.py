@@ -76,6 +76,10 @@ class NetworkPrior(Prior):
         power = abs2(x / size)
         return 2 * size * safe_divide(jnp.sum(power), jnp.sum(safe_sqrt(power)))
 
+    def limit(self, level: Array) -> Array:
+        """A network is unstable above the levels that it was trained on."""
+        return jnp.minimum(level, self.levels[1])
+
     def defaults(self, solver: str) -> dict[str, float]:
         return {setting: value for name, setting, value in self.tuning if name == solver}
 

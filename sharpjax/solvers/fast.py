@@ -22,7 +22,7 @@ CONSTANTS = {
 }
 
 
-HIGHEST_LEVEL = 0.25
+STRONG_NOISE = 0.05
 
 
 class State(NamedTuple):
@@ -38,7 +38,7 @@ class FastShaRP(Solver):
 
     Each step draws H and n, and at a noise level that falls from step to step takes
 
-        z = R(H (x + u) + injection n, H),    u = x + u - z,
+        z = R(H (x + u) + share n, H),    u = x + u - z,
         x = argmin |A x - y|^2 + w |x - (z + momentum (z - previous z) - u)|^2.
 
     Settings left at None take the values that were tuned for the prior.
@@ -47,7 +47,8 @@ class FastShaRP(Solver):
         steps: the number of steps, each one call of the prior.
         cg_steps: conjugate-gradient iterations in each data step.
         alpha: a fixed alpha in place of the family's draw. Zero makes H = I.
-        injection: the noise added, as a share of the sigma that the prior is told.
+        injection: the noise added, as a share of the sigma that the prior is told. It is
+            raised, by up to a factor of 2, while that sigma is large.
         momentum: how far each restored image is extrapolated.
     """
 
@@ -71,11 +72,14 @@ class FastShaRP(Solver):
 
     def step(self, problem: Problem, state: State, index: Array, key: Array) -> State:
         family_key, noise_key, view_key = jax.random.split(key, 3)
-        level, weight = self._schedule(problem, (self.steps - 1 - index) / max(self.steps - 1, 1))
+        remaining = (self.steps - 1 - index) / max(self.steps - 1, 1)
+        level, weight = self._schedule(problem, remaining)
+        # A network that is told of strong noise and shown little is unstable.
+        share = jnp.minimum(self.injection * jnp.sqrt(jnp.maximum(level / STRONG_NOISE, 1)), 1)
         H = problem.prior.family.draw(family_key, problem.A, self.alpha)
         sigma = level * (1 - H.alpha)
         v = state.x + state.u
-        s = H(v) + self.injection * sigma * noise_like(noise_key, v)
+        s = H(v) + share * sigma * noise_like(noise_key, v)
         z = problem.prior.restore(s, H, sigma, guess=v, key=view_key).astype(v.dtype)
         u = v - z
         ahead = z + self.momentum * (index > 0) * (z - state.z)
@@ -95,9 +99,9 @@ class FastShaRP(Solver):
         c, noise = _constants(problem), problem.known_noise()
         last = jnp.sqrt(c["level_floor"] ** 2 + (c["level_per_noise"] * noise) ** 2)
         weight = problem.gain * c["weight"] * (noise**2 + c["noise_floor"] ** 2) / last**2
-        last = jnp.minimum(last * problem.strength, HIGHEST_LEVEL)
+        last = last * problem.strength
         rise = jnp.maximum(c["first_level"] / last, 1) ** remaining ** c["bend"]
-        return last * rise, problem.strength * weight / rise
+        return problem.prior.limit(last * rise), problem.strength * weight / rise
 
     def _data_step(self, problem: Problem, z: Array, weight: Array, guess: Array) -> Array:
         A, y, back = problem.A, problem.y, problem.back
