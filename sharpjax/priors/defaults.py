@@ -27,10 +27,10 @@ _SETTINGS: dict[str, dict[str, dict[str, float]]] = {
     },
     "photo": {
         "fast": {
-            "steps": 16,
-            "cg_steps": 3,
-            "injection": 0.3,
-            "momentum": 0.6,
+            "steps": 28,
+            "cg_steps": 2,
+            "injection": 0.5,
+            "momentum": 0.65,
             "first_level": 0.22,
             "level_floor": 0.03,
             "level_per_noise": 3.0,

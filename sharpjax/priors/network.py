@@ -16,6 +16,7 @@ from sharpjax.pytree import pytree, static
 
 FORMS = ("informed", "paper")
 SMOOTHING = 3.0
+LARGEST_NOISE = 6.0
 Tuning = tuple[tuple[str, str, float], ...]
 
 
@@ -60,7 +61,11 @@ class NetworkPrior(Prior):
         u = H.invert(s, guess) if self.form == "informed" else s
         details = [u - H.G(u)] if self.form == "informed" else []
         correct = self._correct_scan if self._is_mri else self._correct_photo
-        return u + level * correct(u, details, level, H.alpha, key)
+        correction = correct(u, details, level, H.alpha, key)
+        if self.form == "informed":
+            # The correction estimates unit noise. Bounding it stops a runaway on unfamiliar input.
+            correction *= jax.lax.rsqrt(jnp.maximum(abs2(correction) / LARGEST_NOISE**2, 1))
+        return u + level * correction
 
     def level(self, sigma: Scalar, alpha: Scalar) -> Array:
         """The size of the error that the network must remove."""
