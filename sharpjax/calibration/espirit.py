@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from sharpjax.errors import SharpjaxError
-from sharpjax.linalg import abs2, einsum, peak, rss, safe_divide
+from sharpjax.linalg import einsum, peak, rss, safe_divide
 from sharpjax.noise import kspace_noise
 
 WINDOW = (48, 32)
