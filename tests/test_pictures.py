@@ -17,6 +17,7 @@ import sharpjax
 from sharpjax.files.extras import read_kernel
 from sharpjax.files.pictures import Picture, read_picture, write_picture
 from sharpjax.jobs.photo import Task, restore
+from sharpjax.kernels import bicubic_kernel
 
 CAT = skimage.data.chelsea()[100:153, 150:187]
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
@@ -113,17 +114,25 @@ def test_deblurring_an_even_lopsided_kernel_neither_shifts_nor_rings(tmp_path):
 
 
 def test_tiles_match_the_whole(photo_prior):
-    truth = skimage.data.astronaut()[60:220, 150:350] / 255
+    truth = skimage.data.astronaut()[20:276, 100:420] / 255
     A = sharpjax.SuperResolution(sharpjax.gaussian_kernel(1.25), 2)
     small = np.uint8(
-        255 * (np.asarray(A(truth)) + 0.005 * normal(0, (80, 100, 3), "f4")).clip(0, 1) + 0.5
+        255 * (np.asarray(A(truth)) + 0.005 * normal(0, (128, 160, 3), "f4")).clip(0, 1) + 0.5
     )
     whole, tiled = (
-        restore(small, Task(A, photo_prior, noise=0.005, tile=t)) / 255 for t in (640, 140)
+        restore(small, Task(A, photo_prior, noise=0.005, tile=t)) / 255 for t in (640, 200)
     )
     assert abs(psnr(whole, truth) - psnr(tiled, truth)) < 0.05
     steps = np.abs(np.diff(tiled - whole, axis=1)).mean((0, 2))[8:-8]
     assert 0 < steps.max() < 3 * np.median(steps)
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_a_noisy_picture_comes_back_cleaner(photo_prior, channels):
+    truth, A = CAT[:52, :36, :channels] / 255, sharpjax.SuperResolution(bicubic_kernel(2), 2)
+    noisy = (np.asarray(A(truth)) + 0.05 * normal(0, (26, 18, channels), "f4")).clip(0, 1)
+    result = restore(np.uint8(255 * noisy + 0.5), Task(A, photo_prior, noise=0.05)) / 255
+    assert psnr(result, truth) > psnr(noisy.repeat(2, 0).repeat(2, 1), truth) + 2
 
 
 def test_kernels_come_from_cells_and_pictures(tmp_path):

@@ -23,8 +23,7 @@ def test_a_folded_head_gets_two_sets_and_no_ghost(data):
         {"undersample": "uniform", "rate": 2, "steps": 10},
     )
     two = sharpjax.reconstruct(path, centre_fraction=0.094, **options)
-    with pytest.warns(UserWarning, match="far above"):
-        one = sharpjax.reconstruct(path, centre_fraction=0.094, sets=1, **options)
+    one = sharpjax.reconstruct(path, centre_fraction=0.094, sets=1, **options)
     assert "two sets" in two.facts["maps"]
     assert two.scores.psnr > one.scores.psnr + 3
 

@@ -34,8 +34,8 @@ class Prior(abc.ABC):
         """The factor by which images like the first guess x exceed those that the prior knows."""
         return jnp.ones((), x.real.dtype)
 
-    def limit(self, level: Array) -> Array:
-        """The noise level sigma / (1 - alpha), lowered if it is more than the prior can take."""
+    def limit(self, level: Array, x: Array) -> Array:
+        """The noise level sigma / (1 - alpha), lowered if too high for images like x."""
         return level
 
     def defaults(self, solver: str) -> dict[str, float]:

@@ -37,6 +37,8 @@ _SETTINGS: dict[str, dict[str, dict[str, float]]] = {
             "noise_floor": 0.001,
             "weight": 0.8,
             "final_weight": 1.3,
+            "final_distrust": 70.0,
+            "least_weight": 5.0,
             "bend": 1.1,
         },
         "sharp": {"level_floor": 0.035, "level_per_noise": 2.5, "weight": 0.06, "step": 1.9},

@@ -9,7 +9,7 @@ from jax import Array
 
 from sharpjax.degradations import Degradation, Family, MaskFamily
 from sharpjax.errors import SharpjaxError
-from sharpjax.linalg import Scalar, abs2, peak, safe_divide, safe_sqrt, smooth
+from sharpjax.linalg import Scalar, abs2, noise_like, peak, safe_divide, safe_sqrt, smooth
 from sharpjax.networks.unet import UNet
 from sharpjax.priors.base import Prior
 from sharpjax.pytree import pytree, static
@@ -57,6 +57,8 @@ class NetworkPrior(Prior):
         guess: Array | None = None,
         key: Array | None = None,
     ) -> Array:
+        if not self._is_mri and s.shape[-1] == 1:
+            return self._restore_grey(s, H, sigma, key)
         level = self.level(sigma, H.alpha)
         u = H.invert(s, guess) if self.form == "informed" else s
         details = [u - H.G(u)] if self.form == "informed" else []
@@ -81,9 +83,10 @@ class NetworkPrior(Prior):
         power = abs2(x / size)
         return 2 * size * safe_divide(jnp.sum(power), jnp.sum(safe_sqrt(power)))
 
-    def limit(self, level: Array) -> Array:
+    def limit(self, level: Array, x: Array) -> Array:
         """A network is unstable above the levels that it was trained on."""
-        return jnp.minimum(level, self.levels[1])
+        grey = not self._is_mri and x.shape[-1] == 1
+        return jnp.minimum(level, self.levels[1] / (3**0.5 if grey else 1))
 
     def defaults(self, solver: str) -> dict[str, float]:
         return {setting: value for name, setting, value in self.tuning if name == solver}
@@ -91,6 +94,13 @@ class NetworkPrior(Prior):
     @property
     def _is_mri(self) -> bool:
         return isinstance(self.family, MaskFamily)
+
+    def _restore_grey(self, s: Array, H: Degradation, sigma: Scalar, key: Array | None) -> Array:
+        """Restore a colour image whose mean is s: the network expects noise in colour as well."""
+        colour, sigma = s.repeat(3, -1), 3**0.5 * sigma
+        noise = noise_like(jax.random.key(0) if key is None else jax.random.fold_in(key, 1), colour)
+        colour += sigma * (noise - noise.mean(-1, keepdims=True))
+        return self.restore(colour, H, sigma, key=key).mean(-1, keepdims=True)
 
     def _correct_scan(
         self, u: Array, details: list[Array], level: Array, alpha: Scalar, key: Array | None
@@ -107,13 +117,12 @@ class NetworkPrior(Prior):
     def _correct_photo(
         self, u: Array, details: list[Array], level: Array, alpha: Scalar, key: Array | None
     ) -> Array:
-        if u.shape[-1] not in (1, 3):
+        if u.shape[-1] != 3:
             raise SharpjaxError(f"The image has {u.shape[-1]} channels: pass grey (1) or RGB (3).")
         low = smooth(u, SMOOTHING / 2, (0, 1))
         parts = [2 * low - 1, *(d * _gain(level) for d in (u - low, *details))]
-        features = jnp.concatenate([jnp.broadcast_to(p, (*u.shape[:2], 3)) for p in parts], -1)
-        out = self._apply(features[None], level, alpha, key)[0]
-        return out if u.shape[-1] == 3 else out.mean(-1, keepdims=True)
+        features = jnp.concatenate(parts, -1)
+        return self._apply(features[None], level, alpha, key)[0]
 
     def _apply(self, features: Array, level: Array, alpha: Scalar, key: Array | None) -> Array:
         """Run the network, on a randomly shifted and flipped view if there is a key."""

@@ -21,6 +21,7 @@ class Problem(NamedTuple):
         back: A^H y.
         start: the first guess.
         gain: the squared norm of A.
+        passband: the share of white noise's amplitude that A^H / |A| lets through.
         noise: the noise in y over the norm of A, which is its size in the image; None if unknown.
         strength: the user's factor on the regularisation.
     """
@@ -30,6 +31,7 @@ class Problem(NamedTuple):
     back: Array
     start: Array
     gain: Array
+    passband: Array
     noise: Array | None
     prior: Prior
     strength: Scalar

@@ -8,7 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from sharpjax.errors import SharpjaxError
-from sharpjax.linalg import Scalar, abs2, inner, peak, safe_divide, safe_sqrt
+from sharpjax.linalg import Scalar, abs2, inner, noise_like, peak, safe_divide, safe_sqrt
 from sharpjax.networks.convolution import inside_loop
 from sharpjax.operators.base import Operator
 from sharpjax.priors.base import Prior
@@ -153,7 +153,9 @@ def _drive(
     norm = A.norm(start)
     norm = jnp.where(norm == 0, 1, norm)
     level = None if noise is None else noise / unit / norm
-    problem = Problem(A, y, A.adjoint(y), start, norm**2, level, prior, strength)
+    probe = noise_like(jax.random.key(0), y)
+    passband = _ratio(A.adjoint(probe), probe) / norm
+    problem = Problem(A, y, A.adjoint(y), start, norm**2, passband, level, prior, strength)
     if reference is not None and reference.shape != A.crop(start).shape:
         raise SharpjaxError(
             f"The reference has shape {reference.shape}: pass the image's, {A.crop(start).shape}."

@@ -19,6 +19,8 @@ CONSTANTS = {
     "weight": 1.35,
     "final_weight": 2.5,
     "bend": 1.6,
+    "least_weight": 0.0,
+    "final_distrust": 0.0,
 }
 
 
@@ -91,7 +93,10 @@ class FastShaRP(Solver):
         return state.z
 
     def finish(self, problem: Problem, state: State) -> Array:
-        weight = _constants(problem)["final_weight"] * self._schedule(problem, 0.0)[1]
+        c = _constants(problem)
+        # The noisier the data, the less of it should come back into the result.
+        distrust = 1 + (c["final_distrust"] * problem.known_noise()) ** 2
+        weight = c["final_weight"] * distrust * self._schedule(problem, 0.0)[1]
         return self._data_step(problem, state.mean, weight, state.mean)
 
     def _schedule(self, problem: Problem, remaining: Scalar) -> tuple[Array, Array]:
@@ -99,9 +104,13 @@ class FastShaRP(Solver):
         c, noise = _constants(problem), problem.known_noise()
         last = jnp.sqrt(c["level_floor"] ** 2 + (c["level_per_noise"] * noise) ** 2)
         weight = problem.gain * c["weight"] * (noise**2 + c["noise_floor"] ** 2) / last**2
+        if c["least_weight"]:
+            # The prior sees the noise amplified by 1 / w, and keeps what exceeds its level.
+            least = problem.passband * noise**1.5 / problem.prior.limit(last, problem.start)
+            weight = jnp.maximum(weight, problem.gain * c["least_weight"] * least)
         last = last * problem.strength
         rise = jnp.maximum(c["first_level"] / last, 1) ** remaining ** c["bend"]
-        return problem.prior.limit(last * rise), problem.strength * weight / rise
+        return problem.prior.limit(last * rise, problem.start), problem.strength * weight / rise
 
     def _data_step(self, problem: Problem, z: Array, weight: Array, guess: Array) -> Array:
         A, y, back = problem.A, problem.y, problem.back

@@ -78,7 +78,9 @@ class ShaRP(Solver):
         if sigma is None:
             noise = c["level_per_noise"] * problem.known_noise()
             alpha = sum(family.alphas) / len(family.alphas)
-            sigma = (1 - alpha) * problem.prior.limit(jnp.sqrt(c["level_floor"] ** 2 + noise**2))
+            sigma = (1 - alpha) * problem.prior.limit(
+                jnp.sqrt(c["level_floor"] ** 2 + noise**2), problem.start
+            )
         if tau is None:
             tau = c["weight"] * problem.gain * sigma**2
         tau = tau * problem.strength
