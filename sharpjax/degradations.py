@@ -16,11 +16,21 @@ from sharpjax.operators.mri import MRI
 from sharpjax.pytree import pytree, static
 
 
+def i2sb_variances() -> np.ndarray:
+    """The running sum of I2SB's 1000 betas."""
+    half = np.linspace(0.01, 0.0003**0.5, 1000)[:500] ** 2
+    return np.cumsum(np.concatenate([half, half[::-1]]))
+
+
 def i2sb_alphas(limit: float = 1.0) -> tuple[float, ...]:
     """The 1000 values of alpha in I2SB's schedule, less those above `limit`."""
-    half = np.linspace(0.01, 0.0003**0.5, 1000)[:500] ** 2
-    total = np.cumsum(np.concatenate([half, half[::-1]]))
+    total = i2sb_variances()
     return tuple(alpha for alpha in (total / total[-1]).round(6).tolist() if alpha <= limit)
+
+
+def sigma_at(level: Scalar, alpha: Scalar) -> Array:
+    """The sigma that H^-1 amplifies to `level`. At alpha = 1 there is no inverse: it is `level`."""
+    return level * jnp.where(alpha < 1, 1 - alpha, 1)
 
 
 class Degradation(Operator):

@@ -11,9 +11,9 @@ Scalar = float | Array
 PLANE = (-2, -1)
 
 
-def fft2c(x: Array) -> Array:
-    """Centred orthonormal FFT over the last two axes."""
-    return jnp.fft.fftshift(jnp.fft.fft2(jnp.fft.ifftshift(x, PLANE), norm="ortho"), PLANE)
+def fft2c(x: Array, axes: tuple[int, ...] = PLANE) -> Array:
+    """Centred orthonormal FFT, by default over the last two axes."""
+    return jnp.fft.fftshift(jnp.fft.fftn(jnp.fft.ifftshift(x, axes), axes=axes, norm="ortho"), axes)
 
 
 def ifft2c(k: Array) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from sharpjax.dense import eigenvalues
 from sharpjax.linalg import einsum, peak, safe_divide, safe_sqrt
 
 OUTER_SHARE = 0.3
@@ -41,7 +42,7 @@ def kspace_noise(y: ArrayLike) -> Array:
     live, rows = jnp.sum(jnp.any(y != 0, (1, 2))), len(covariances)
     power = einsum("nr,raa->n", _bands(rows, BANDS, y.dtype), covariances).real
     power = jnp.quantile(power, 0.15) / jnp.maximum(live, 1)
-    spectra = jnp.linalg.eigvalsh(einsum("nr,rab->nab", _bands(rows, 4, y.dtype), covariances))
+    spectra = jax.vmap(eigenvalues)(einsum("nr,rab->nab", _bands(rows, 4, y.dtype), covariances))
     median = jnp.min(spectra[:, -1 - live // 2])
     enough = jnp.sum(outer) >= 4 * SAMPLES_PER_COIL * live
     power = jnp.where(enough, jnp.minimum(power, CORRELATION * median), power)

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from sharpjax.cache import cache_folder
 from sharpjax.errors import SharpjaxError
 
 PATH = click.Path(path_type=Path, readable=False)
@@ -41,14 +42,61 @@ def solving_options(prior: str) -> Decorator:
     )
 
 
+def reading_options(domain: str) -> Decorator:
+    """What a scan's file cannot say. `domain` names the flag for coil images."""
+    return options(
+        click.option("--variable", help="Which array of a MATLAB, HDF5 or .npz file to read."),
+        click.option("--coil-axis", type=int, help="Which axis of an array is the coil, from 0."),
+        click.option(
+            domain, type=click.Choice(["kspace", "image"]), help="Say image for coil images."
+        ),
+    )
+
+
+host_options = options(
+    click.option("--distributed", is_flag=True, help="Join the hosts of a TPU, Slurm or MPI job."),
+    click.option("--coordinator", metavar="HOST:PORT", help="Or say where process 0 listens,"),
+    click.option("--processes", type=click.IntRange(1), help="how many processes there are,"),
+    click.option("--process-id", type=click.IntRange(0), help="and which this is, from 0."),
+)
+
+
+def join_hosts(settings: dict[str, Any]) -> None:
+    """Take `host_options` out of `settings`, and start `jax.distributed` if they ask for it."""
+    automatic = settings.pop("distributed")
+    address, count, number = map(settings.pop, ("coordinator", "processes", "process_id"))
+    named = [value is not None for value in (address, count, number)]
+    if not automatic and not any(named):
+        return
+    if any(named) and not (all(named) and number < count):
+        raise SharpjaxError(
+            "Give --coordinator, --processes and a --process-id below that count, all three."
+        )
+    import jax
+
+    try:
+        detection = "deactivate" if address else None
+        jax.distributed.initialize(
+            address,
+            count,
+            number,
+            cluster_detection_method=detection,
+            coordinator_bind_address=address,
+        )
+    except (ValueError, RuntimeError) as error:
+        raise SharpjaxError(
+            f"Cannot join the other hosts ({error}). Check --coordinator, --processes and "
+            "--process-id."
+        ) from error
+
+
 def use_compilation_cache() -> None:
     """Keep compiled programs between runs. A cache that is damaged or unwritable is ignored."""
     import jax
 
     warnings.filterwarnings("ignore", ".*persistent compilation cache")
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-        jax.config.update("jax_compilation_cache_dir", str(Path(home, "sharpjax")))
+        jax.config.update("jax_compilation_cache_dir", str(cache_folder() / "programs"))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 

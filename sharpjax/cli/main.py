@@ -9,7 +9,7 @@ import click
 from sharpjax.cli.common import use_compilation_cache
 from sharpjax.cli.photo import deblur, upscale
 from sharpjax.cli.scan import info, mri
-from sharpjax.cli.train import train
+from sharpjax.cli.train import train, tune
 from sharpjax.errors import SharpjaxError
 from sharpjax.version import __version__
 
@@ -47,5 +47,5 @@ def demo(output: Path) -> None:
     demo.demo(output, click.echo)
 
 
-for command in (demo, mri, info, upscale, deblur, train):
+for command in (demo, mri, info, upscale, deblur, train, tune):
     main.add_command(command)

@@ -11,20 +11,13 @@ from sharpjax.cli.common import (
     PATH,
     folder_contents,
     for_each,
-    options,
+    reading_options,
     solving_options,
     use_compilation_cache,
 )
 from sharpjax.errors import SharpjaxError
 
 FORMATS = ("png", "cfl", "npy", "mat", "h5", "nii", "nii.gz")
-reading_options = options(
-    click.option("--variable", help="Which array of a MATLAB, HDF5 or .npz file to read."),
-    click.option("--coil-axis", type=int, help="Which axis of an array is the coil, from 0."),
-    click.option(
-        "--domain", type=click.Choice(["kspace", "image"]), help="Say image for coil images."
-    ),
-)
 
 
 def _say(line: str) -> None:
@@ -37,7 +30,7 @@ def _say(line: str) -> None:
 @click.argument("scan", type=PATH)
 @click.option("-o", "--output", type=PATH, required=True, help=f"Ends in {', '.join(FORMATS)}.")
 @click.option("--format", type=click.Choice(FORMATS), help="For a folder of scans. [h5]")
-@reading_options
+@reading_options("--domain")
 @click.option("--slices", help="N or START:STOP[:STEP], from 0 and without STOP. [all]")
 @click.option("--maps", type=PATH, help="Your own coil maps, in place of ESPIRiT's.")
 @click.option("--mask", type=PATH, help="Your own mask: samples where it is 0 are ignored.")
@@ -86,7 +79,7 @@ def mri(scan: Path, output: Path, format: str | None, **settings: Any) -> None:
 
 @click.command()
 @click.argument("file", type=PATH)
-@reading_options
+@reading_options("--domain")
 def info(file: Path, **settings: Any) -> None:
     """Say what is understood of a scan, without reconstructing it."""
     use_compilation_cache()

@@ -1,14 +1,16 @@
-"""`sharpjax train`."""
+"""`sharpjax train` and `sharpjax tune`."""
 
 from pathlib import Path
 from typing import Any
 
 import click
 
-from sharpjax.cli.common import PATH
-from sharpjax.training.settings import Settings
+from sharpjax.cli.common import PATH, host_options, join_hosts, reading_options
+from sharpjax.cli.config import read_config
+from sharpjax.errors import SharpjaxError
+from sharpjax.training.settings import CHOICES
 
-PHOTO_DEFAULTS: dict[str, Any] = {"batch": 8, "patch": (64, 64), "blocks": (2, 1, 2)}
+VALIDATION_IMAGES = 6
 
 
 def _counts(context: click.Context, option: click.Parameter, text: str | None) -> Any:
@@ -18,48 +20,121 @@ def _counts(context: click.Context, option: click.Parameter, text: str | None) -
         raise click.BadParameter("give whole numbers with commas, such as 64,96,128") from None
 
 
+def _choice(name: str, help: str) -> Any:
+    return click.option(f"--{name}", type=click.Choice(CHOICES[name]), help=help)
+
+
 @click.command()
-@click.argument("domain", type=click.Choice(["mri", "photo"]))
-@click.argument("data", type=PATH)
+@click.argument("domain", type=click.Choice(CHOICES["domain"]))
+@click.argument("data")
 @click.option("-o", "--output", type=PATH, required=True, help="The run's folder.")
-@click.option("--photos", type=PATH, help="For mri: photographs to mix in, as 15% of the data.")
-@click.option("--steps", type=int, help=f"Steps in all. [{Settings.steps}]")
-@click.option("--batch", type=int, help="Examples a step. [mri 6, photo 8]")
+@click.option(
+    "--config",
+    type=PATH,
+    is_eager=True,
+    expose_value=False,
+    callback=read_config,
+    help="A TOML file of these options. Flags override it.",
+)
+@click.option("--pairs", type=PATH, help="No references: a second measurement of each scan.")
+@click.option("--split", is_flag=True, help="No references: split each scan's samples.")
+@click.option("--rounds", type=int, help="For those two: 0 is the paper's Algorithm 3. [3]")
+@click.option("--start", help="Fine-tune this prior, or ADM weights in a .safetensors file.")
+@click.option("--validation", help="Data like DATA, scored and pictured at each save.")
+@click.option("--photos", help="For mri: photographs to mix in, as 15% of the data.")
+@reading_options("--data-domain")
+@click.option("--steps", type=int, help="Steps in all. [18000]")
+@click.option("--batch", type=int, help="Examples a step, over all devices. [mri 6, photo 8]")
 @click.option("--patch", type=(int, int), help="Their rows and columns. [mri 48 160, photo 64 64]")
-@click.option(
-    "--form",
-    type=click.Choice(["informed", "paper"]),
-    help="Whether the network uses H, or sees only s, alpha and sigma. [informed]",
-)
-@click.option(
-    "--masks",
-    type=click.Choice(["mixed", "paper"]),
-    help="For mri: masks from 3x to 8x, or the paper's eight. [mixed]",
-)
-@click.option("--widths", callback=_counts, help="Channels at each level. [64,96,128]")
-@click.option("--blocks", callback=_counts, help="Blocks at each level. [mri 1,2,2, photo 2,1,2]")
+@_choice("network", "A small U-Net, or an ADM preset with defaults of its own. [unet]")
+@_choice("form", "Whether the network uses H, or sees only s, alpha and sigma. [informed]")
+@_choice("masks", "For mri: masks from 3x to 8x, or the paper's eight. [mixed]")
+@click.option("--widths", callback=_counts, help="The unet's channels at each level. [64,96,128]")
+@click.option("--blocks", callback=_counts, help="And its blocks. [mri 1,2,2, photo 2,1,2]")
 @click.option("--levels", type=(float, float), help="Lowest and highest noise level. [0.003 0.2]")
-@click.option("--optimiser", type=click.Choice(["muon", "adam"]), help="[muon]")
-@click.option("--learning-rate", type=float, help=f"Its peak. [{Settings.learning_rate}]")
-@click.option("--seed", type=int, help="[0]")
+@_choice("optimiser", "[muon]")
+@click.option("--learning-rate", type=float, help="Its peak. [0.0025]")
+@click.option("--ema", type=float, help="The decay of the weights' moving average. [0.997]")
+@_choice("precision", "Of the network's activations; weights stay float32. [float32]")
+@click.option("--accumulate", type=int, help="Take each batch in this many parts. [1]")
+@click.option("--remat/--no-remat", default=None, help="Recompute activations to save memory.")
+@click.option("--seed", type=click.IntRange(0, 2**31 - 1), help="[0]")
 @click.option("--save-every", type=click.IntRange(1), default=500, help="In steps. [500]")
+@host_options
 def train(
-    domain: str, data: Path, output: Path, photos: Path | None, save_every: int, **options: Any
+    data: str,
+    output: Path,
+    pairs: Path | None,
+    split: bool,
+    start: str | None,
+    validation: str | None,
+    photos: str | None,
+    save_every: int,
+    **options: Any,
 ) -> None:
-    """Train a prior on a folder of NIfTI volumes (mri) or pictures (photo).
+    """Train a prior. The same command resumes a run that was stopped.
 
-    The same command resumes a run that was stopped.
+    For mri, DATA is a folder of NIfTI volumes or of raw scans. For photo, it is a folder of
+    pictures or tfds:NAME[:SPLIT].
     """
-    from sharpjax.training import folders, loop, patches
+    if pairs and split:
+        raise SharpjaxError("--pairs and --split are two ways to do without references: give one.")
+    join_hosts(options)
+    from sharpjax import devices
+    from sharpjax.jobs import training
+    from sharpjax.training import loop
 
+    say = click.echo if devices.leads() else lambda line: None
+    hints = _hints(options)
     given = {name: value for name, value in options.items() if value is not None}
-    settings = Settings(domain, **(PHOTO_DEFAULTS if domain == "photo" else {}) | given)
-    sample: loop.Sampler
-    if domain == "mri":
-        extra = folders.read_photos(photos) if photos else []
-        sample = scans = patches.ScanPatches(folders.read_slices(data), extra, settings.patch)
-        click.echo(f"{len(scans.slices)} slices and {len(extra)} photographs")
-    else:
-        sample = pictures = patches.PhotoPatches(folders.read_photos(data), settings.patch)
-        click.echo(f"{len(pictures.photos)} photographs")
-    click.echo(f"wrote {loop.train(settings, sample, output, save_every)}")
+    given["supervision"] = "pairs" if pairs else "split" if split else "references"
+    settings = training.settle(given, output, start)
+    first = training.starting_prior(settings, start) if start else None
+    trained = start is not None and not start.endswith(".safetensors")
+    course = training.course(
+        settings, training.Data(data, pairs, photos, hints), output, trained, say
+    )
+    cases = []
+    if validation:
+        held = training.Data(validation, hints=hints)
+        cases = training.cases(settings.domain, held, VALIDATION_IMAGES)
+    last = loop.train(
+        settings, course, output, start=first, validation=cases, save_every=save_every
+    )
+    say(f"wrote {last}")
+
+
+@click.command()
+@click.argument("prior")
+@click.argument("data")
+@click.option("-o", "--output", type=PATH, help="A new folder for the tuned prior. [PRIOR itself]")
+@click.option("--solver", type=click.Choice(["fast", "sharp"]), default="fast", help="[fast]")
+@click.option("--steps", type=click.IntRange(1), help="Solver steps, if not the default.")
+@click.option("--images", type=click.IntRange(1), default=10, help="How many to score on. [10]")
+@reading_options("--data-domain")
+def tune(
+    prior: str,
+    data: str,
+    output: Path | None,
+    solver: str,
+    steps: int | None,
+    images: int,
+    **options: Any,
+) -> None:
+    """Find a solver's best step size and strength, and save them with the prior.
+
+    DATA is validation data, of any kind that train takes. Undersampled scans are scored on samples
+    that are held out of them.
+    """
+    from sharpjax.jobs.training import Data
+    from sharpjax.jobs.tuning import tune_prior
+    from sharpjax.solvers.choice import named_solver
+
+    held = Data(data, hints=_hints(options))
+    tune_prior(prior, held, images, named_solver(solver, steps), output, click.echo)
+
+
+def _hints(options: dict[str, Any]) -> Any:
+    from sharpjax.files.scan import Hints
+
+    return Hints(*(options.pop(name) for name in ("variable", "coil_axis", "data_domain")))

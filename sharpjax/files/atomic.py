@@ -49,6 +49,12 @@ def whole_folder(target: Path) -> Iterator[Path]:
         (folder / "draft").rename(target)
 
 
+def discard_drafts(folder: Path) -> None:
+    """Delete what a killed process left unfinished in a folder that nothing else writes to."""
+    for draft in folder.glob(DRAFT + "*"):
+        shutil.rmtree(draft, ignore_errors=True)
+
+
 def discard_folder(folder: Path) -> None:
     """Delete a folder without ever leaving part of it under its name."""
     with _drafts(folder) as bin_:

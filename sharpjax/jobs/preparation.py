@@ -115,8 +115,12 @@ def on_final_grid(scan: Scan, coils: np.ndarray) -> np.ndarray:
     return fourier.crop(coils, scan.image_shape)
 
 
-def calibration_data(frames: Sequence[Callable[[], np.ndarray]]) -> np.ndarray:
-    """The first frame; or, if it has no calibration region, the average of all the frames."""
+def slice_calibration(
+    scan: Scan, index: int, frames: Sequence[Callable[[], np.ndarray]]
+) -> np.ndarray:
+    """The slice's own calibration data; else its first frame; else the average of its frames."""
+    if scan.calibration and (separate := scan.calibration(index)).any():
+        return separate
     total = frames[0]()
     try:
         choose_kernel(fourier.sampled(total))

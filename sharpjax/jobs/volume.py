@@ -17,7 +17,7 @@ from sharpjax.files.extras import open_maps, read_mask
 from sharpjax.files.formats import open_scan
 from sharpjax.files.spool import Spool
 from sharpjax.jobs.options import Options
-from sharpjax.jobs.preparation import Preparation, calibration_data, on_final_grid
+from sharpjax.jobs.preparation import Preparation, on_final_grid, slice_calibration
 from sharpjax.jobs.report import Report
 from sharpjax.jobs.survey import refuse_images, scanned_noise, survey
 from sharpjax.masks import line_mask
@@ -107,9 +107,7 @@ class Volume:
         for index in self.slices:
             first = self._read(index, 0)
             readers = [functools.partial(self._read, index, f) for f in range(1, scan.frames)]
-            calibration = scan.calibration(index) if scan.calibration else None
-            if calibration is None or not calibration.any():
-                calibration = calibration_data([first.copy, *readers])
+            calibration = slice_calibration(scan, index, [first.copy, *readers])
             maps = self.maps(index) if self.maps else None
             shared = Preparation(
                 scan, self.options, self.report, calibration, fourier.sampled(first), maps

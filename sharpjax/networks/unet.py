@@ -31,7 +31,7 @@ class Layer(nnx.Module):
         self.kernel = nnx.Param(gain * nnx.initializers.lecun_normal()(rngs(), shape, jnp.float32))
 
     def __call__(self, x: Array) -> Array:
-        kernel = self.kernel[...]
+        kernel = self.kernel[...].astype(x.dtype)
         return convolve(x, kernel) if kernel.ndim == 4 else x @ kernel
 
 
@@ -81,10 +81,11 @@ class UNet(nnx.Module):
         """The side, in pixels, of one cell of the coarsest level."""
         return 2 ** len(self.widths)
 
-    def __call__(self, x: Array, condition: Array) -> Array:
+    def __call__(self, x: Array, condition: Array, remat: bool = False) -> Array:
+        through = jax.checkpoint(Block.__call__) if remat else Block.__call__
         _, height, width, _ = x.shape
         padding = ((0, 0), (0, -height % self.stride), (0, -width % self.stride), (0, 0))
-        embedding = jax.nn.silu(self.embed(jnp.append(condition, 1)))
+        embedding = jax.nn.silu(self.embed(jnp.append(condition, 1).astype(x.dtype)))
         x = self.head(_fold(jnp.pad(x, padding)))
         skips = []
         for level, blocks in enumerate(self.encoder):
@@ -92,9 +93,9 @@ class UNet(nnx.Module):
                 skips.append(x)
                 x = self.down[level - 1](_fold(x))
             for block in blocks:
-                x = block(x, embedding)
+                x = through(block, x, embedding)
         for level in reversed(range(len(skips))):
             x = skips[level] + _unfold(self.up[level](x))
             for block in self.decoder[level]:
-                x = block(x, embedding)
+                x = through(block, x, embedding)
         return _unfold(self.tail(x))[:, :height, :width]

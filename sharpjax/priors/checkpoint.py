@@ -1,16 +1,16 @@
 """Checkpoint folders: a versioned JSON description beside groups of arrays in Orbax's format."""
 
 import json
-import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
-import orbax.checkpoint as ocp
+import tensorstore
 
 from sharpjax.errors import SharpjaxError
-from sharpjax.files.atomic import whole_folder
+from sharpjax.files.atomic import whole_file, whole_folder
 
 FORMAT = 1
 DESCRIPTION = "prior.json"
@@ -20,14 +20,27 @@ def write(
     folder: Path, description: Mapping[str, Any], groups: Mapping[str, Mapping[str, Any]]
 ) -> None:
     """Write a new checkpoint folder, which appears whole or not at all."""
-    with whole_folder(folder) as draft, ocp.PyTreeCheckpointer() as checkpointer:
+    import orbax.checkpoint as ocp  # It takes seconds to import, and reading does without it.
+
+    alone = ocp.options.MultiprocessingOptions(jax.process_index(), {jax.process_index()})
+    handler = ocp.PyTreeCheckpointHandler(
+        use_ocdbt=True, use_zarr3=False, multiprocessing_options=alone
+    )
+    checkpointer = ocp.Checkpointer(handler, multiprocessing_options=alone)
+    with whole_folder(folder) as draft, checkpointer:
         for group, arrays in groups.items():
             # NumPy arrays carry no device layout, so the folder opens on any machine.
             checkpointer.save(draft / group, {name: np.asarray(a) for name, a in arrays.items()})
             # This marker only serves file systems without renames, and it names the draft's path.
             (draft / group / "commit_success.txt").unlink(missing_ok=True)
+        rewrite_description(draft, description)
+
+
+def rewrite_description(folder: Path, description: Mapping[str, Any]) -> None:
+    """Replace what a checkpoint says of itself, whole or not at all."""
+    with whole_file(folder / DESCRIPTION) as draft:
         text = json.dumps({"format": FORMAT, **description}, indent=1)
-        (draft / DESCRIPTION).write_text(text + "\n", encoding="utf-8")
+        draft.write_text(text + "\n", encoding="utf-8")
 
 
 def read_description(folder: Path) -> dict[str, Any]:
@@ -46,11 +59,25 @@ def read_description(folder: Path) -> dict[str, Any]:
 
 
 def read_arrays(folder: Path, group: str) -> dict[str, Any]:
-    """Read one group of a checkpoint's arrays."""
-    logging.getLogger("absl").setLevel(logging.ERROR)
+    """Read one group of a checkpoint's arrays, through TensorStore as Orbax itself does."""
+    place = folder.resolve() / group
     try:
-        with ocp.PyTreeCheckpointer() as checkpointer:
-            return dict(checkpointer.restore(folder.resolve() / group))
+        entries = json.loads((place / "_METADATA").read_bytes())["tree_metadata"].values()
+        base, context = {"driver": "file", "path": f"{place}/"}, tensorstore.Context()
+        opening = {
+            name: tensorstore.open(
+                {
+                    "driver": "zarr",
+                    "kvstore": {"driver": "ocdbt", "base": base, "path": name},
+                    "fill_missing_data_reads": False,
+                },
+                read=True,
+                context=context,
+            )
+            for name in (entry["key_metadata"][0]["key"] for entry in entries)
+        }
+        reading = {name: array.result().read() for name, array in opening.items()}
+        return {name: array.result() for name, array in reading.items()}
     except Exception as error:  # TensorStore reports damage through many exception types.
         raise damaged(folder, error) from error
 

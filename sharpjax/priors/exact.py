@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from sharpjax.degradations import Degradation, Family
+from sharpjax.dense import inverse_cholesky
 from sharpjax.errors import SharpjaxError
 from sharpjax.linalg import Scalar, einsum, inner
 from sharpjax.priors.base import Prior
@@ -65,11 +66,11 @@ class GaussianPrior(ExactPrior):
         identity = jnp.eye(n, dtype=s.dtype)
         matrix = jax.vmap(lambda e: H(e.reshape(s.shape)).ravel(), out_axes=1)(identity)
         cross = einsum("ij,kj->ik", self.covariance, matrix.conj())
-        factor = jnp.linalg.cholesky(einsum("ij,jk->ik", matrix, cross) + sigma**2 * identity)
+        root = inverse_cholesky(einsum("ij,jk->ik", matrix, cross) + sigma**2 * identity)
         residual = s.ravel() - einsum("ij,j->i", matrix, self.mean.ravel())
-        whitened = jax.scipy.linalg.cho_solve((factor, True), residual)
+        whitened = einsum("ji,j->i", root.conj(), einsum("ij,j->i", root, residual))
         components = 2 if jnp.iscomplexobj(s) else 1
-        log_volume = jnp.sum(jnp.log(jnp.diagonal(factor).real)) + n / 2 * math.log(2 * math.pi)
+        log_volume = n / 2 * math.log(2 * math.pi) - jnp.sum(jnp.log(jnp.diagonal(root).real))
         return (
             self.mean + einsum("ij,j->i", cross, whitened).reshape(s.shape),
             -inner(residual, whitened) / 2 - components * log_volume,

@@ -1,16 +1,16 @@
 """A trained U-Net as a restoration prior."""
 
-from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-from flax import nnx
 from jax import Array
 
-from sharpjax.degradations import Degradation, Family, MaskFamily
+from sharpjax.degradations import Degradation, Family, MaskFamily, i2sb_variances
 from sharpjax.errors import SharpjaxError
 from sharpjax.linalg import Scalar, abs2, noise_like, peak, safe_divide, safe_sqrt, smooth
-from sharpjax.networks.unet import UNet
+from sharpjax.networks.adm import ADM
+from sharpjax.networks.catalogue import Network, build
 from sharpjax.priors.base import Prior
 from sharpjax.pytree import pytree, static
 
@@ -20,13 +20,13 @@ LARGEST_NOISE = 6.0
 Tuning = tuple[tuple[str, str, float], ...]
 
 
-def build_network(
-    family: Family, form: str, widths: Sequence[int], blocks: Sequence[int], seed: int = 0
-) -> UNet:
-    """A U-Net with the channels that `NetworkPrior` feeds it for this family and form."""
+def build_network(family: Family, form: str, sizes: dict[str, Any], seed: int = 0) -> Network:
+    """The network described, with the channels that `NetworkPrior` feeds it."""
     channels, background = (2, 1) if isinstance(family, MaskFamily) else (3, 3)
     inputs = background + channels * (2 if form == "informed" else 1)
-    return UNet(inputs, channels, widths, blocks, nnx.Rngs(seed))
+    if sizes["kind"] == "adm":
+        inputs = inputs + 1 if form == "informed" else channels
+    return build(sizes, inputs, channels, seed)
 
 
 @pytree
@@ -40,13 +40,17 @@ class NetworkPrior(Prior):
             so it only has to remove noise of a known colour.
         levels: the range of `level` in training.
         tuning: (solver, setting, value) for each tuned default.
+        precision: "bfloat16" rounds the network's activations.
+        remat: whether a gradient recomputes each block's activations.
     """
 
-    network: UNet
+    network: Network
     family: Family
     form: str = static("informed")
     levels: tuple[float, float] = static((0.003, 0.2))
     tuning: Tuning = static(())
+    precision: str = static("float32")
+    remat: bool = static(False)
 
     def restore(
         self,
@@ -59,6 +63,10 @@ class NetworkPrior(Prior):
     ) -> Array:
         if not self._is_mri and s.shape[-1] == 1:
             return self._restore_grey(s, H, sigma, key)
+        if not self._is_mri and s.shape[-1] != 3:
+            raise SharpjaxError(f"The image has {s.shape[-1]} channels: pass grey (1) or RGB (3).")
+        if self.form == "paper" and isinstance(self.network, ADM):
+            return self._restore_as_i2sb(s, H.alpha, sigma, key)
         level = self.level(sigma, H.alpha)
         u = H.invert(s, guess) if self.form == "informed" else s
         details = [u - H.G(u)] if self.form == "informed" else []
@@ -102,6 +110,16 @@ class NetworkPrior(Prior):
         colour += sigma * (noise - noise.mean(-1, keepdims=True))
         return self.restore(colour, H, sigma, key=key).mean(-1, keepdims=True)
 
+    def _restore_as_i2sb(self, s: Array, alpha: Scalar, sigma: Scalar, key: Array | None) -> Array:
+        """I2SB's inputs and output, so that its weights can be fine-tuned: s on -1..1, a time."""
+        variances = i2sb_variances()
+        time = jnp.interp(alpha, variances / variances[-1], jnp.linspace(0.1, 1000, 1000))
+        size = jnp.sqrt(alpha * float(variances[-1]) / 4 + sigma**2)
+        if not self._is_mri:
+            return s - size * self._view(2 * s[None] - 1, time, key)[0]
+        out = self._view(jnp.stack([s.real, s.imag], -1).reshape(-1, *s.shape[-2:], 2), time, key)
+        return s - size * jax.lax.complex(out[..., 0], out[..., 1]).reshape(s.shape)
+
     def _correct_scan(
         self, u: Array, details: list[Array], level: Array, alpha: Scalar, key: Array | None
     ) -> Array:
@@ -117,18 +135,28 @@ class NetworkPrior(Prior):
     def _correct_photo(
         self, u: Array, details: list[Array], level: Array, alpha: Scalar, key: Array | None
     ) -> Array:
-        if u.shape[-1] != 3:
-            raise SharpjaxError(f"The image has {u.shape[-1]} channels: pass grey (1) or RGB (3).")
         low = smooth(u, SMOOTHING / 2, (0, 1))
         parts = [2 * low - 1, *(d * _gain(level) for d in (u - low, *details))]
         features = jnp.concatenate(parts, -1)
         return self._apply(features[None], level, alpha, key)[0]
 
     def _apply(self, features: Array, level: Array, alpha: Scalar, key: Array | None) -> Array:
-        """Run the network, on a randomly shifted and flipped view if there is a key."""
         condition = jnp.stack([jnp.log(level / 0.025) / 1.5, 3 * (alpha - 0.5)])
+        if isinstance(self.network, ADM):  # It takes one number, so alpha becomes a channel.
+            features = jnp.concatenate(
+                [features, jnp.full_like(features[..., :1], condition[1])], -1
+            )
+            condition = 500 + 250 * condition[0]
+        return self._view(features, condition, key)
+
+    def _run(self, features: Array, condition: Array) -> Array:
+        rounded = features.astype(jnp.bfloat16) if self.precision == "bfloat16" else features
+        return self.network(rounded, condition, self.remat).astype(features.dtype)
+
+    def _view(self, features: Array, condition: Array, key: Array | None) -> Array:
+        """Run the network, on a randomly shifted and flipped view if there is a key."""
         if key is None:
-            return self.network(features, condition)
+            return self._run(features, condition)
         draws = jax.random.randint(key, (2, 2), 0, self.network.stride)
         shifts, flips = draws[0], draws[1] % 2 == 1
         views = []
@@ -137,7 +165,7 @@ class NetworkPrior(Prior):
             view = (jnp.where(flips[axis - 1], index[::-1], index) + shifts[axis - 1]) % len(index)
             features = jnp.take(features, view, axis, mode="clip")
             views.append(view)
-        out = self.network(features, condition)
+        out = self._run(features, condition)
         for axis, view in enumerate(views, 1):
             out = jnp.take(out, jnp.argsort(view), axis, mode="clip")
         return out

@@ -10,6 +10,7 @@ from flax import nnx
 
 from sharpjax.degradations import BlurFamily, MaskFamily
 from sharpjax.errors import SharpjaxError
+from sharpjax.networks import catalogue
 from sharpjax.networks.weights import with_weights
 from sharpjax.priors import checkpoint
 from sharpjax.priors.network import FORMS, NetworkPrior, build_network
@@ -56,7 +57,7 @@ def describe(prior: NetworkPrior) -> dict[str, Any]:
     kind = next(name for name, cls in FAMILIES.items() if isinstance(prior.family, cls))
     return {
         "form": prior.form,
-        "network": {"kind": "unet", "widths": prior.network.widths, "blocks": prior.network.blocks},
+        "network": catalogue.describe(prior.network),
         "noise": {"kind": "white, added to H x", "levels": prior.levels},
         "defaults": {solver: prior.defaults(solver) for solver, _, _ in prior.tuning},
         "family": {"kind": kind, **vars(prior.family)},
@@ -70,9 +71,9 @@ def _outline(description: dict[str, Any]) -> NetworkPrior:
     )
     family = FAMILIES[fields.pop("kind")](**fields)
     form, sizes = description["form"], description["network"]
-    if form not in FORMS or sizes["kind"] != "unet":
-        raise ValueError(f"unknown network {sizes['kind']!r} of form {form!r}")
-    network = nnx.eval_shape(lambda: build_network(family, form, sizes["widths"], sizes["blocks"]))
+    if form not in FORMS:
+        raise ValueError(f"unknown form {form!r}")
+    network = nnx.eval_shape(lambda: build_network(family, form, sizes))
     tuning = tuple(
         (solver, setting, value + 0)
         for solver, settings in description["defaults"].items()

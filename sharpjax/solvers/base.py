@@ -51,6 +51,8 @@ class Solver(abc.ABC):
 
     name: ClassVar[str] = ""
     fallback: ClassVar[dict[str, float]] = {}
+    # Its constants, unless the prior has its own. `sharpjax tune` sets "step" and "strength".
+    constants: ClassVar[dict[str, float]] = {"step": 1.0, "strength": 1.0}
     steps: Any
 
     def tuned(self, prior: Prior) -> Self:

@@ -155,6 +155,7 @@ def _drive(
     level = None if noise is None else noise / unit / norm
     probe = noise_like(jax.random.key(0), y)
     passband = _ratio(A.adjoint(probe), probe) / norm
+    strength = strength * prior.defaults(solver.name).get("strength", 1.0)
     problem = Problem(A, y, A.adjoint(y), start, norm**2, passband, level, prior, strength)
     if reference is not None and reference.shape != A.crop(start).shape:
         raise SharpjaxError(

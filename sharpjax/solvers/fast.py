@@ -6,12 +6,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from sharpjax.degradations import sigma_at
 from sharpjax.linalg import Scalar, noise_like
 from sharpjax.pytree import pytree, static
 from sharpjax.solvers.base import Problem, Solver
 
 # Constants of the iteration. A prior's stored defaults for "fast" take their place.
 CONSTANTS = {
+    "step": 1.0,
+    "strength": 1.0,
     "first_level": 0.12,
     "level_floor": 0.009,
     "level_per_noise": 3.0,
@@ -55,6 +58,7 @@ class FastShaRP(Solver):
     """
 
     name: ClassVar[str] = "fast"
+    constants: ClassVar[dict[str, float]] = CONSTANTS
     fallback: ClassVar[dict[str, float]] = {
         "steps": 20,
         "cg_steps": 5,
@@ -79,7 +83,7 @@ class FastShaRP(Solver):
         # A network that is told of strong noise and shown little is unstable.
         share = jnp.minimum(self.injection * jnp.sqrt(jnp.maximum(level / STRONG_NOISE, 1)), 1)
         H = problem.prior.family.draw(family_key, problem.A, self.alpha)
-        sigma = level * (1 - H.alpha)
+        sigma = sigma_at(level, H.alpha)
         v = state.x + state.u
         s = H(v) + share * sigma * noise_like(noise_key, v)
         z = problem.prior.restore(s, H, sigma, guess=v, key=view_key).astype(v.dtype)
@@ -108,7 +112,7 @@ class FastShaRP(Solver):
             # The prior sees the noise amplified by 1 / w, and keeps what exceeds its level.
             least = problem.passband * noise**1.5 / problem.prior.limit(last, problem.start)
             weight = jnp.maximum(weight, problem.gain * c["least_weight"] * least)
-        last = last * problem.strength
+        last, weight = last * problem.strength, weight / c["step"]
         rise = jnp.maximum(c["first_level"] / last, 1) ** remaining ** c["bend"]
         return problem.prior.limit(last * rise, problem.start), problem.strength * weight / rise
 

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.degradations import Family
+from sharpjax.degradations import Family, sigma_at
 from sharpjax.errors import SharpjaxError
 from sharpjax.linalg import Scalar, noise_like
 from sharpjax.pytree import pytree, static
@@ -18,6 +18,7 @@ CONSTANTS = {
     "level_per_noise": 2.5,
     "weight": 0.4,
     "step": 1.8,
+    "strength": 1.0,
 }
 
 
@@ -41,6 +42,7 @@ class ShaRP(Solver):
     """
 
     name: ClassVar[str] = "sharp"
+    constants: ClassVar[dict[str, float]] = CONSTANTS
 
     steps: int = static(300)
     draws: int = static(1)
@@ -78,9 +80,8 @@ class ShaRP(Solver):
         if sigma is None:
             noise = c["level_per_noise"] * problem.known_noise()
             alpha = sum(family.alphas) / len(family.alphas)
-            sigma = (1 - alpha) * problem.prior.limit(
-                jnp.sqrt(c["level_floor"] ** 2 + noise**2), problem.start
-            )
+            level = problem.prior.limit(jnp.sqrt(c["level_floor"] ** 2 + noise**2), problem.start)
+            sigma = sigma_at(level, alpha)
         if tau is None:
             tau = c["weight"] * problem.gain * sigma**2
         tau = tau * problem.strength

@@ -1,1 +1,1 @@
-"""Supervised training of restoration priors."""
+"""Training and tuning of restoration priors, with or without references."""

@@ -1,14 +1,15 @@
-"""The supervised loss: Algorithms 2 and 4 of the paper, with the noise that the solvers add."""
+"""The losses: Algorithms 2 and 4 of the paper, with the noise that the solvers add, and 3."""
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.degradations import MaskFamily
-from sharpjax.linalg import abs2, noise_like, smooth
+from sharpjax.degradations import MaskDegradation, MaskFamily
+from sharpjax.linalg import abs2, fft2c, noise_like, smooth
 from sharpjax.operators.mri import MRI
 from sharpjax.priors.network import NetworkPrior
 from sharpjax.simulation import coil_maps
+from sharpjax.training.measurements import Strip
 
 COILS = 6
 
@@ -17,19 +18,40 @@ def restoration_loss(prior: NetworkPrior, x: Array, key: Array) -> Array:
     """|R(H x + n, H) - x|^2 for one image, with H and the noise level drawn at random.
 
     The weight depends on the noise level alone, so the minimiser is still the MMSE estimate.
+    An MR image may have a second plane, the error of an estimate that saw only part of the
+    samples. Where the noise exceeds that error, the input is made from this estimate.
     """
     scanner_key, family_key, level_key, noise_key = jax.random.split(key, 4)
     A = MRI(jnp.ones(()), jnp.ones(()))  # A blur family does not look at A.
+    mistake = jnp.zeros_like(x)
     if isinstance(prior.family, MaskFamily):
+        x, mistake = x if x.ndim == 3 else (x, mistake)
         A, x = _scanner(scanner_key, x)
     H = prior.family.draw(family_key, A)
-    low, high = prior.levels
-    sigma = low * (high / low) ** jax.random.uniform(level_key)
+    sigma = _draw_level(prior, level_key)
+    seen = x + mistake * (sigma**2 > jnp.mean(abs2(mistake)))
     if prior.form == "informed":
         sigma *= 1 - H.alpha
-    s = H(x) + sigma * noise_like(noise_key, x)
-    error = jnp.mean(abs2(prior.restore(s, H, sigma, guess=x) - x))
+    s = H(seen) + sigma * noise_like(noise_key, x)
+    error = jnp.mean(abs2(prior.restore(s, H, sigma, guess=seen) - x))
     return error / (prior.level(sigma, H.alpha) ** 1.5 * 0.025**0.5)
+
+
+def measurement_loss(prior: NetworkPrior, strip: Strip, key: Array) -> Array:
+    """|M_j R(M_i^H (y_i + e)) - y_j|^2 weighted by W: Algorithm 3 as printed."""
+    level_key, noise_key = jax.random.split(key)
+    # A strip's rows are in image space, and M transforms both axes.
+    y, label = (fft2c(jnp.asarray(a), (-2,)) for a in (strip.y, strip.label))
+    M, sigma = MRI(*map(jnp.asarray, (strip.mask, strip.maps))), _draw_level(prior, level_key)
+    s = M.adjoint(y + sigma * noise_like(noise_key, y))
+    x = prior.restore(s, MaskDegradation(1.0, M), sigma)
+    error = abs2(fft2c(M.maps * x[None]) - label) * strip.weights[None, None]
+    return jnp.sum(error) / x.size / 0.05**2
+
+
+def _draw_level(prior: NetworkPrior, key: Array) -> Array:
+    low, high = prior.levels
+    return low * (high / low) ** jax.random.uniform(key)
 
 
 def _scanner(key: Array, x: Array) -> tuple[MRI, Array]:

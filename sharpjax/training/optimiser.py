@@ -33,7 +33,10 @@ def direction(settings: Settings) -> optax.GradientTransformation:
 
 def _labels(weights: Weights) -> dict[str, str]:
     outer = ("embed", "modulation", "tail")
-    return {name: "adam" if any(word in name for word in outer) else "muon" for name in weights}
+    return {
+        name: "adam" if weight.ndim < 2 or any(word in name for word in outer) else "muon"
+        for name, weight in weights.items()
+    }
 
 
 def _orthogonalise(update: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Random training examples cut from magnitude slices and photographs."""
+"""Random training examples cut from MR slices and photographs."""
 
 from collections.abc import Sequence
 
@@ -7,42 +7,61 @@ import scipy.fft
 from PIL import Image
 from scipy import ndimage
 
+from sharpjax.training.datasets import bright_tissue
+
 Shape = tuple[int, int]
 Random = np.random.Generator
 PHOTO_SHARE = 0.15
 BORDER = 4
 
 
+def planes_of(
+    image: np.ndarray, error: np.ndarray | None = None, level: float | None = None
+) -> np.ndarray:
+    """A slice as `ScanPatches` takes it: the image over `level`, its depth, and any error."""
+    unit = level or bright_tissue(np.abs(image))
+    planes = [image / unit, _depth(np.abs(image) / unit)] + (
+        [] if error is None else [error / unit]
+    )
+    return np.stack(planes).astype(np.complex64 if np.iscomplexobj(image) else np.float16)
+
+
 class ScanPatches:
     """Complex strips (readout, phase) with simulated contrast, shading, fat and phase.
 
     Rows of an image are independent under a mask along the phase axis, so a strip poses the same
-    problem as a whole slice. Grey photographs, if any, add shapes that the slices lack.
+    problem as a whole slice. Grey photographs, if any, add shapes that the slices lack. Slices come
+    from `planes_of`; if they have an error, it follows the strip as a second plane.
     """
 
     def __init__(
         self, slices: Sequence[np.ndarray], photos: Sequence[np.ndarray], shape: Shape
     ) -> None:
-        self.slices = [np.stack([image, _depth(image)]).astype(np.float16) for image in slices]
-        self.photos, self.shape = photos, shape
+        self.slices, self.photos, self.shape = slices, photos, shape
+        # Stored magnitude volumes tend to be interpolated, so they are shrunk more than raw scans.
+        self.zooms = (0.6, 1.0) if np.iscomplexobj(slices[0]) else (0.45, 0.95)
+        self.errors = len(slices[0]) - 2
 
-    def __call__(self, random: Random) -> np.ndarray:
+    def __call__(self, random: Random, step: int) -> np.ndarray:
         shape = (self.shape[0] + 2 * BORDER, self.shape[1])
-        zoom = _log_uniform(random, 0.45, 0.95)
+        zoom = _log_uniform(random, *self.zooms)
         size = (_fast(shape[0] / zoom), _fast(shape[1] / zoom))
         if self.photos and random.random() < PHOTO_SHARE:
             photo = self.photos[int(random.integers(len(self.photos)))]
             image = _window(random, photo[None, ..., 1], size, 0.5)[0] / 255
-            depth = np.full(size, 99, np.float32)
+            depth, errors = np.full(size, 99, np.float32), [0 * image] * self.errors
         else:
-            image, depth = _window(
-                random, self.slices[random.integers(len(self.slices))], size, 0.36
-            )
-        strip = _crop_kspace(_with_physics(random, image, depth), shape)[BORDER:-BORDER]
+            planes = self.slices[random.integers(len(self.slices))]
+            image, depth, *errors = _window(random, planes, size, 0.36)
+        whole = _with_physics(random, np.abs(image), depth.real)
+        if np.iscomplexobj(image):
+            whole *= np.exp(1j * np.angle(image))
+        strips = np.stack([_crop_kspace(a, shape)[BORDER:-BORDER] for a in (whole, *errors)])
         shading = 0.25 * random.random() * _field(random, self.shape, 60)
         phase = _log_uniform(random, 0.05, 1.5) * _field(random, self.shape, 50)
-        strip *= np.exp(shading + 1j * (phase + random.uniform(0, 2 * np.pi)))
-        return (_log_uniform(random, 0.6, 1.9) * strip).astype(np.complex64)
+        strips *= np.exp(shading + 1j * (phase + random.uniform(0, 2 * np.pi)))
+        strips = (_log_uniform(random, 0.6, 1.9) * strips).astype(np.complex64)
+        return strips if errors else strips[0]
 
 
 class PhotoPatches:
@@ -51,7 +70,7 @@ class PhotoPatches:
     def __init__(self, photos: Sequence[np.ndarray], shape: Shape) -> None:
         self.photos, self.shape = photos, shape
 
-    def __call__(self, random: Random) -> np.ndarray:
+    def __call__(self, random: Random, step: int) -> np.ndarray:
         photo = self.photos[int(random.integers(len(self.photos)))]
         zoom = 1 if random.random() < 0.6 else random.uniform(1, 1.8)
         size = [round(n * zoom) for n in self.shape]
@@ -104,7 +123,7 @@ def _turn(random: Random, planes: np.ndarray) -> np.ndarray:
 def _window(random: Random, planes: np.ndarray, size: Shape, reach: float) -> np.ndarray:
     """Cut `size` from turned planes, centred within `reach` of the middle, padding with zeros."""
     planes = _turn(random, planes)
-    out = np.zeros((len(planes), *size), np.float32)
+    out = np.zeros((len(planes), *size), np.result_type(planes, np.float32))
     source, target = [], []
     for have, want in zip(planes.shape[1:], size, strict=True):
         play = max(min(reach * have, (have - want) / 2), 0.08 * have)

@@ -1,9 +1,22 @@
 """The settings of a training run."""
 
 import dataclasses
+import math
 from typing import Any, Self
 
 from sharpjax.errors import SharpjaxError
+
+CHOICES = {
+    "domain": ("mri", "photo"),
+    "form": ("informed", "paper"),
+    "masks": ("mixed", "paper"),
+    "optimiser": ("muon", "adam"),
+    "network": ("unet", "adm-mri", "adm-photo", "adm-medium", "adm-small", "adm-tiny"),
+    "supervision": ("references", "pairs", "split"),
+    "precision": ("float32", "bfloat16"),
+}
+# These may change when a run is resumed.
+ADJUSTABLE = ("steps", "learning_rate", "precision", "accumulate", "remat")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,6 +35,13 @@ class Settings:
     optimiser: str = "muon"
     learning_rate: float = 2.5e-3
     seed: int = 0
+    network: str = "unet"
+    supervision: str = "references"
+    rounds: int = 3
+    ema: float = 0.997
+    precision: str = "float32"
+    accumulate: int = 1
+    remat: bool = False
 
     @classmethod
     def of(cls, record: dict[str, Any]) -> Self:
@@ -32,22 +52,52 @@ class Settings:
         return cls(**fields)
 
     def __post_init__(self) -> None:
-        for name, choices in (
-            ("domain", ("mri", "photo")),
-            ("form", ("informed", "paper")),
-            ("masks", ("mixed", "paper")),
-            ("optimiser", ("muon", "adam")),
-        ):
+        for name, choices in CHOICES.items():
             if (value := getattr(self, name)) not in choices:
                 raise SharpjaxError(f"The {name} is {value!r}: choose {' or '.join(choices)}.")
-        for name in ("steps", "batch", "patch", "widths", "blocks", "levels", "learning_rate"):
+        positive = "steps batch patch widths blocks levels learning_rate accumulate"
+        for name in positive.split():
             value = getattr(self, name)
-            if not all(number > 0 for number in (value if isinstance(value, tuple) else [value])):
+            if not all(0 < n < math.inf for n in (value if isinstance(value, tuple) else [value])):
                 raise SharpjaxError(f"{name} is {value}: give numbers above zero.")
         if len(self.widths) != len(self.blocks):
             raise SharpjaxError(
                 f"There are {len(self.widths)} widths and {len(self.blocks)} block counts: give "
                 "one of each for every level."
             )
-        if self.seed < 0:
-            raise SharpjaxError(f"The seed is {self.seed}: give zero or more.")
+        for name in ("seed", "rounds"):
+            if getattr(self, name) < 0:
+                raise SharpjaxError(f"{name} is {getattr(self, name)}: give zero or more.")
+        if not 0 <= self.ema < 1:
+            raise SharpjaxError(f"ema is {self.ema}: give a decay from 0 to below 1.")
+        if self.domain == "photo" and self.supervision != "references":
+            raise SharpjaxError("Only mri trains without references: drop --pairs and --split.")
+        if self.literal and self.form != "paper":
+            raise SharpjaxError("With --rounds 0, alpha is 1 and H has no inverse: --form paper.")
+
+    @property
+    def literal(self) -> bool:
+        """Whether this is Algorithm 3 as printed: from one measurement straight to another."""
+        return self.supervision != "references" and self.rounds == 0
+
+    @property
+    def stages(self) -> list[int]:
+        """The steps at which the examples are made anew. Later rounds are longer."""
+        count = 1 if self.supervision == "references" else max(self.rounds, 1)
+        return sorted({int(self.steps * (i / count) ** 1.5) for i in range(count)})
+
+
+def defaults(domain: str, network: str, literal: bool) -> dict[str, Any]:
+    """Where the usual settings for this kind of run differ from those of the class."""
+    chosen: dict[str, Any] = {}
+    if domain == "photo":
+        chosen |= {"batch": 8, "patch": (64, 64), "blocks": (2, 1, 2)}
+    if network != "unet":
+        chosen |= {"form": "paper", "optimiser": "adam", "learning_rate": 5e-4}
+    if network in ("adm-mri", "adm-photo", "adm-medium"):
+        side = 320 if domain == "mri" else 256
+        chosen |= {"steps": 100000, "batch": 32, "patch": (side, side), "learning_rate": 5e-5}
+        chosen |= {"masks": "paper", "ema": 0.9999, "precision": "bfloat16", "remat": True}
+    if literal:
+        chosen |= {"form": "paper", "masks": "paper", "levels": (0.001, 0.03)}
+    return chosen

@@ -1,0 +1,46 @@
+"""Options read from a TOML file."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sharpjax.errors import SharpjaxError
+
+FORMAT = 1
+
+
+def read_config(context: click.Context, option: click.Parameter, path: Path | None) -> None:
+    """Make the file's values the command's defaults, so that flags override them."""
+    if path is None:
+        return
+    try:
+        raw = path.read_bytes()
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        values = tomllib.loads("\n".join(text.splitlines()))
+    except (OSError, ValueError) as error:
+        raise SharpjaxError(
+            f"Cannot read {path} ({error}). Give a UTF-8 TOML file with lines such as steps = 500."
+        ) from error
+    if (format := values.pop("format", FORMAT)) != FORMAT:
+        raise SharpjaxError(f"{path} has format {format!r}, not {FORMAT}. Upgrade sharpjax.")
+    known = {
+        name.lstrip("-"): parameter
+        for parameter in context.command.params
+        for name in parameter.opts
+        if name.startswith("--") and parameter is not option
+    }
+    context.default_map = {}
+    for key, value in values.items():
+        if (parameter := known.get(key.replace("_", "-"))) is None:
+            raise SharpjaxError(f"{path} sets {key!r}: choose from {', '.join(known)}.")
+        context.default_map[str(parameter.name)] = _as_typed(value, parameter)
+
+
+def _as_typed(value: Any, parameter: click.Parameter) -> Any:
+    """The value as it would be typed, so that click checks it as strictly as a flag."""
+    if not isinstance(value, list):
+        return str(value) if parameter.nargs == 1 else [str(value)]
+    words = [str(item) for item in value]
+    return words if parameter.nargs > 1 else ",".join(words)

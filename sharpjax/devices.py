@@ -1,0 +1,45 @@
+"""Spread a batch over all devices, on one host or several."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+
+AXIS = "batch"
+
+
+def mesh(devices: list[Any] | None = None) -> jax.sharding.Mesh:
+    """One axis over `devices`, by default those of all hosts."""
+    return jax.sharding.Mesh(np.array(devices or jax.devices()), (AXIS,))
+
+
+def replicated(tree: Any) -> Any:
+    """A copy on every device of arrays that every host holds."""
+    everywhere = jax.NamedSharding(mesh(), jax.P())
+    return jax.tree.map(
+        lambda a: jax.make_array_from_process_local_data(everywhere, np.asarray(a)), tree
+    )
+
+
+def on_host(tree: Any) -> Any:
+    """NumPy copies of replicated arrays."""
+    return jax.tree.map(lambda a: np.array(a.addressable_data(0)), tree)
+
+
+def leads() -> bool:
+    """Whether this is the process that writes and reports."""
+    return jax.process_index() == 0
+
+
+def meet(purpose: str) -> None:
+    """Wait for all processes."""
+    if jax.process_count() > 1:
+        multihost_utils.sync_global_devices(purpose)
+
+
+def gathered(tree: Any) -> Any:
+    """Every process's NumPy arrays, stacked along a new first axis."""
+    if jax.process_count() == 1:
+        return jax.tree.map(lambda a: a[None], tree)
+    return multihost_utils.process_allgather(tree)

@@ -1,0 +1,46 @@
+"""Batches that depend on the seed and the step alone, prepared ahead of their use."""
+
+import collections
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from sharpjax import devices
+from sharpjax.training.settings import Settings
+
+Sampler = Callable[[np.random.Generator, int], Any]
+"""Draws one example, an array or a tuple of them, for the given step."""
+
+
+class Batch(NamedTuple):
+    """Stacked examples and their numbers. Those numbered `batch` or above only fill the devices."""
+
+    examples: Any
+    numbers: Any
+
+
+def batches(sample: Sampler, settings: Settings, steps: range) -> Iterator[Batch]:
+    """A batch for each step, spread over all devices. Each host draws its own part."""
+    spread = jax.NamedSharding(devices.mesh(), jax.P(devices.AXIS))
+    size = settings.batch + -settings.batch % (jax.device_count() * settings.accumulate)
+    parts = spread.addressable_devices_indices_map((size,)).values()
+    mine = np.sort(np.concatenate([np.arange(size)[part] for part in parts]))
+
+    def draw(step: int) -> Batch:
+        examples = [sample(np.random.default_rng([settings.seed, step, i]), step) for i in mine]
+        local = Batch(jax.tree.map(lambda *arrays: np.stack(arrays), *examples), mine)
+        return Batch(
+            *jax.tree.map(lambda a: jax.make_array_from_process_local_data(spread, a), local)
+        )
+
+    ahead = jax.local_device_count()
+    with ThreadPoolExecutor(ahead) as pool:
+        waiting: collections.deque[Future[Batch]] = collections.deque()
+        for step in steps:
+            waiting.append(pool.submit(draw, step))
+            if len(waiting) > ahead:
+                yield waiting.popleft().result()
+        yield from (future.result() for future in waiting)

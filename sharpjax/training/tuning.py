@@ -1,0 +1,86 @@
+"""A search for a solver's step size and strength."""
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+from tqdm import tqdm
+
+from sharpjax.errors import SharpjaxError
+from sharpjax.priors.network import NetworkPrior
+from sharpjax.pytree import pytree
+from sharpjax.solvers.base import Solver
+from sharpjax.training.validation import Case, answer
+
+# The factors that each pass tries around the best so far.
+PASSES = (2.0, 2**0.5)
+FURTHEST = 4
+
+
+@pytree
+class Trial(NetworkPrior):
+    """A prior whose `step` and `strength` are leaves, so that they can be vmapped."""
+
+    step: Any = None
+    strength: Any = None
+
+    def defaults(self, solver: str) -> dict[str, float]:
+        return NetworkPrior.defaults(self, solver) | {"step": self.step, "strength": self.strength}
+
+
+class Tuned(NamedTuple):
+    """The best settings, and the mean scores with the prior's own and with these."""
+
+    step: float
+    strength: float
+    before: float
+    after: float
+
+
+def tune(prior: NetworkPrior, cases: Sequence[Case], solver: Solver) -> Tuned:
+    """Search 3 x 3 grids of step and strength, moving while the best is on an edge, then finer."""
+    own = solver.constants | prior.defaults(solver.name)
+    best = first = (own["step"], own["strength"])
+    scores: dict[tuple[float, float], float] = {}
+    for factor in PASSES:
+        for _ in range(FURTHEST):
+            around = ([value, _round(value / factor), _round(value * factor)] for value in best)
+            grid = [point for point in itertools.product(*around) if point not in scores]
+            # A fixed length, so that the search compiles once for each shape of image.
+            for start in range(0, len(grid), 3):
+                points = (grid[start : start + 3] * 3)[:3]
+                shown = tqdm(cases, "tuning", unit="image", leave=False, disable=None)
+                rows = [_scores(case, prior, solver, np.float32(points)) for case in shown]
+                means = np.nan_to_num(np.mean(rows, 0), nan=-np.inf)
+                scores |= dict(zip(points, means.tolist(), strict=True))
+            centre, best = best, max(scores, key=scores.__getitem__)
+            if best == centre:
+                break
+    if scores[best] == -np.inf:
+        raise SharpjaxError("Every setting diverged. Try the other --solver, or train for longer.")
+    return Tuned(*best, scores[first], scores[best])
+
+
+def with_tuning(prior: NetworkPrior, solver: str, tuned: Tuned) -> NetworkPrior:
+    """The prior, with these as its defaults for the named solver."""
+    new = {"step": tuned.step, "strength": tuned.strength}
+    kept = [entry for entry in prior.tuning if entry[0] != solver or entry[1] not in new]
+    return dataclasses.replace(prior, tuning=(*kept, *((solver, k, v) for k, v in new.items())))
+
+
+@jax.jit
+def _scores(case: Case, prior: NetworkPrior, solver: Solver, points: Array) -> Array:
+    def score(point: Array) -> Array:
+        return case.score(
+            answer(case, Trial(**vars(prior), step=point[0], strength=point[1]), solver)
+        )
+
+    return jax.vmap(score)(points)
+
+
+def _round(value: float) -> float:
+    return float(f"{value:.3g}")
