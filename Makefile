@@ -16,7 +16,8 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 
 notebooks: $(VENV)/installed-dev
-	$(BIN)/jupyter nbconvert --to notebook --execute --output-dir build/notebooks notebooks/*.ipynb
+	$(BIN)/jupyter nbconvert --to notebook --execute --ExecutePreprocessor.timeout=600 \
+		--output-dir build/notebooks notebooks/*.ipynb
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

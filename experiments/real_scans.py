@@ -23,9 +23,7 @@ from sharpjax.pytree import pytree
 class WithoutDual(sharpjax.FastShaRP):
     def step(self, problem: Any, state: Any, index: Any, key: Any) -> Any:
         new = super().step(problem, state._replace(u=0 * state.u), index, key)
-        weight = self._schedule(problem, 1 - index / (self.steps - 1))[1]
-        ahead = new.z + self.momentum * (index > 0) * (new.z - state.z)
-        return new._replace(x=self._data_step(problem, ahead, weight, state.x))
+        return new._replace(target=new.target + new.u)
 
 
 @pytree

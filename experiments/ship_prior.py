@@ -1,20 +1,26 @@
 """Copy a training run's newest weights into the package, with the current solver defaults.
 
 python experiments/ship_prior.py RUN NAME
+
+If RUN is NAME, only the defaults are renewed.
 """
 
+import dataclasses
 import shutil
 import sys
 
 from sharpjax.priors import checkpoint, store
-from sharpjax.training.loop import untrained
-from sharpjax.training.settings import Settings
+from sharpjax.priors.defaults import tuning
 
 if __name__ == "__main__":
     run, name = sys.argv[1:]
-    source = store.locate(run)
+    source, target = store.locate(run), store.SHIPPED / name
     record = checkpoint.read_description(source)["training"]
-    description = {"training": record} | store.describe(untrained(Settings.of(record["settings"])))
-    weights = checkpoint.read_arrays(source, "weights")
-    shutil.rmtree(store.SHIPPED / name, ignore_errors=True)
-    checkpoint.write(store.SHIPPED / name, description, {"weights": weights})
+    prior = dataclasses.replace(store.load_prior(run), tuning=tuning(record["settings"]["domain"]))
+    description = {"training": record} | store.describe(prior)
+    if source == target:
+        checkpoint.rewrite_description(target, description)
+    else:
+        weights = checkpoint.read_arrays(source, "weights")
+        shutil.rmtree(target, ignore_errors=True)
+        checkpoint.write(target, description, {"weights": weights})

@@ -9,7 +9,7 @@ from jax import Array
 
 from sharpjax import masks
 from sharpjax.errors import SharpjaxError
-from sharpjax.linalg import Scalar, cg, rss, safe_divide
+from sharpjax.linalg import Scalar, draw_below, rss, safe_divide
 from sharpjax.operators.base import Operator
 from sharpjax.operators.linear import LinearOperator
 from sharpjax.operators.mri import MRI
@@ -63,7 +63,10 @@ class Family(abc.ABC):
         """Draw H for the images of A. Unless given, alpha is drawn from `alphas`."""
 
     def _alpha(self, key: Array, alpha: Scalar | None) -> Scalar:
-        return jax.random.choice(key, jnp.array(self.alphas)) if alpha is None else alpha
+        if alpha is not None:
+            return alpha
+        count = len(self.alphas)
+        return jnp.array(self.alphas)[draw_below(key, count) if count > 1 else 0]
 
 
 @pytree
@@ -78,8 +81,8 @@ class MaskDegradation(Degradation):
 
     def invert(self, s: Array, guess: Array | None = None) -> Array:
         if guess is None:
-            return cg(self, s, 20)
-        return guess + cg(self, s - self(guess), 2)
+            return self.M.solve_normal(self.alpha, 1 - self.alpha, s, 20)
+        return guess + self.M.solve_normal(self.alpha, 1 - self.alpha, s - self(guess), 2)
 
 
 @pytree
@@ -113,7 +116,7 @@ class MaskFamily(Family):
     def _mask(self, key: Array, lines: int) -> Array:
         if self.masks == "paper":
             centre = masks.centre_block(lines, masks.PAPER_CENTRE * lines / 8)
-            return centre | masks.comb(lines, 8, jax.random.randint(key, (), 0, 8))
+            return centre | masks.comb(lines, 8, draw_below(key, 8))
         if self.masks != "mixed":
             raise SharpjaxError(f'masks is {self.masks!r}: choose "paper" or "mixed".')
         key, scatter_key = jax.random.split(key)

@@ -1,5 +1,6 @@
 """Spread a batch over all devices, on one host or several."""
 
+import json
 from typing import Any
 
 import jax
@@ -43,3 +44,11 @@ def gathered(tree: Any) -> Any:
     if jax.process_count() == 1:
         return jax.tree.map(lambda a: a[None], tree)
     return multihost_utils.process_allgather(tree)
+
+
+def exchange(value: Any) -> list[Any]:
+    """Every process's value, which must be fit for JSON."""
+    text = np.frombuffer(json.dumps(value).encode(), np.uint8)
+    longest = gathered(np.array(len(text))).max()
+    padded = np.pad(text, (0, longest - len(text)), constant_values=ord(" "))
+    return [json.loads(row.tobytes()) for row in gathered(padded)]

@@ -9,13 +9,13 @@ PLANE = (-2, -1)
 def to_image(kspace: np.ndarray, axes: tuple[int, ...] = PLANE) -> np.ndarray:
     """Centred orthonormal inverse FFT."""
     shifted = np.fft.ifftshift(kspace, axes)
-    return np.fft.fftshift(scipy.fft.ifftn(shifted, axes=axes, norm="ortho"), axes)
+    return np.fft.fftshift(scipy.fft.ifftn(shifted, None, axes, "ortho", overwrite_x=True), axes)
 
 
 def to_kspace(image: np.ndarray, axes: tuple[int, ...] = PLANE) -> np.ndarray:
     """Centred orthonormal FFT."""
     shifted = np.fft.ifftshift(image, axes)
-    return np.fft.fftshift(scipy.fft.fftn(shifted, axes=axes, norm="ortho"), axes)
+    return np.fft.fftshift(scipy.fft.fftn(shifted, None, axes, "ortho", overwrite_x=True), axes)
 
 
 def crop(image: np.ndarray, size: tuple[int, int]) -> np.ndarray:
@@ -38,7 +38,8 @@ def interpolate(image: np.ndarray, size: int, axis: int) -> np.ndarray:
 
 def root_sum_of_squares(coils: np.ndarray) -> np.ndarray:
     """Combine the first axis, in double precision so that no scale of data overflows."""
-    return np.asarray(np.sqrt(np.sum(np.square(np.abs(coils), dtype=float), 0)))
+    size = np.abs(coils)
+    return np.asarray(np.sqrt(np.einsum("c...,c...->...", size, size, dtype=float)))
 
 
 def sampled(kspace: np.ndarray) -> np.ndarray:

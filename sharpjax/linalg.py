@@ -55,14 +55,25 @@ def rss(x: Array, axis: int | tuple[int, ...] = 0) -> Array:
 
 def peak(x: Array) -> Array:
     """The largest real or imaginary part, or 1 if x is zero. Dividing by it avoids overflow."""
-    largest = jnp.maximum(jnp.max(jnp.abs(x.real)), jnp.max(jnp.abs(x.imag)))
+    largest = jnp.max(jnp.maximum(jnp.abs(x.real), jnp.abs(x.imag)))
     return jax.lax.stop_gradient(jnp.where(largest == 0, 1, largest))
 
 
 def noise_like(key: Array, x: Array) -> Array:
     """White Gaussian noise of unit variance in each real component."""
-    noise = jax.random.normal(key, x.shape, x.dtype)
-    return noise * 2**0.5 if jnp.iscomplexobj(x) else noise
+    if not jnp.iscomplexobj(x):
+        return jax.random.normal(key, x.shape, x.dtype)
+    return jax.lax.complex(*jax.random.normal(key, (2, *x.shape), x.real.dtype))
+
+
+def draw_below(key: Array, count: int, shape: tuple[int, ...] = ()) -> Array:
+    """Whole numbers from 0 to a small `count`. It compiles far sooner than `randint`."""
+    return (jax.random.bits(key, shape, jnp.uint32) % count).astype(jnp.int32)
+
+
+def row_inner(a: Array, b: Array) -> Array:
+    """`inner` for each row of images (..., row, column), in a shape that broadcasts with them."""
+    return jnp.sum((jnp.conj(a) * b).real, (*range(a.ndim - 2), a.ndim - 1), keepdims=True)
 
 
 def cg(
@@ -70,8 +81,12 @@ def cg(
     residual: Array,
     iterations: int,
     precondition: Callable[[Array], Array] = lambda r: r,
+    inner: Callable[[Array, Array], Array] = inner,
 ) -> Array:
-    """Solve apply(d) = residual by conjugate gradients from zero. `apply` is positive definite."""
+    """Solve apply(d) = residual by conjugate gradients from zero. `apply` is positive definite.
+
+    If it treats each row alone, `row_inner` gives each row step sizes of its own.
+    """
 
     def iterate(state: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], None]:
         d, r, p, rr = state
@@ -92,7 +107,8 @@ def cg(
 def smooth(x: Array, width: float, axes: tuple[int, ...]) -> Array:
     """Gaussian blur of standard deviation `width` along `axes`, renormalised at the borders."""
     if jnp.iscomplexobj(x):
-        return jax.lax.complex(smooth(x.real, width, axes), smooth(x.imag, width, axes))
+        shifted = tuple(axis % x.ndim + 1 for axis in axes)
+        return jax.lax.complex(*smooth(jnp.stack([x.real, x.imag]), width, shifted))
     for axis in axes:
         index = np.arange(x.shape[axis])
         distance = (index[:, None] - index[None]) / width

@@ -2,7 +2,9 @@
 
 import shutil
 import subprocess
+import sys
 
+import jax
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -10,10 +12,11 @@ from skimage.transform import resize
 
 from sharpjax.cli.main import main
 from sharpjax.jobs.demo import head_image
-from sharpjax.training.loop import untrained
 from sharpjax.training.settings import Settings
+from sharpjax.training.state import untrained
 
 PLANE = (-2, -1)
+SMALL = ("--widths", 8, "--blocks", 1, "--batch", 2, "--patch", 16, 32)
 
 
 def fft(x, axes=PLANE):
@@ -73,6 +76,23 @@ def sharpjax_command(*words, **options):
     """Run the command in this process. An exception that it does not handle fails the test."""
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
     return CliRunner().invoke(main, [*map(str, words), *flags], catch_exceptions=False)
+
+
+def launch(*words, before=""):
+    """Start the command in a process of its own, after running the code `before`."""
+    code = f"{before}\nfrom sharpjax.cli.main import main\nmain()"
+    return subprocess.Popen([sys.executable, "-c", code, *map(str, words)])
+
+
+def same_weights(a, b):
+    return all(map(np.array_equal, jax.tree.leaves(a), jax.tree.leaves(b)))
+
+
+def logged(run, tag):
+    """The (step, value) pairs that TensorBoard reads from a run."""
+    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+    return [(e.step, e.value) for e in EventAccumulator(str(run / "logs")).Reload().Scalars(tag)]
 
 
 def tool(*words):

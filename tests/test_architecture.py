@@ -7,13 +7,15 @@ import sharpjax
 import sharpjax.api
 
 LAYERS = [
-    {"errors", "version", "pytree"},
+    {"errors", "version", "pytree", "cache", "devices", "threads", "quality"},
     {"linalg", "fourier"},
+    {"dense"},
     {"noise", "masks", "kernels", "metrics", "simulation", "files"},
     {"operators"},
     {"degradations", "calibration", "networks"},
     {"priors"},
-    {"solvers", "training"},
+    {"solvers"},
+    {"training"},
     {"jobs"},
     {"api", "cli"},
     {"__init__", "__main__"},

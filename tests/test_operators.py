@@ -86,3 +86,17 @@ def test_data_step_and_norm_match_a_dense_matrix(kind):
 def test_a_function_that_is_not_linear_is_refused():
     with pytest.raises(sharpjax.SharpjaxError, match="not linear"):
         sharpjax.linear_operator(jnp.abs, np.zeros((4, 4), "f4"))
+
+
+@pytest.mark.parametrize(("rows", "sets"), [(72, ()), (75, ()), (67, (2,))])
+def test_mri_in_blocks_of_rows_equals_the_definition(rows, sets):
+    A = sharpjax.MRI(np.arange(10) % 3 > 0, normal(0, (*sets, 3, rows, 10)) / 3)
+    z, y = normal(1, (*sets, rows, 10)), normal(2, (3, rows, 10))
+    assert error(A.normal(z), A.adjoint(A(z))) < 1e-5
+    x = A.data_step(z, y, 0.5, 25)
+    assert error(A.adjoint(A(x) - y), 0.5 * (z - x)) < 1e-4
+
+    def slope(apply):
+        return jax.grad(lambda maps: jnp.vdot(x, apply(sharpjax.MRI(A.mask, maps))).real)(A.maps)
+
+    assert error(slope(lambda B: B.normal(z)), slope(lambda B: B.adjoint(B(z)))) < 1e-5

@@ -1,12 +1,16 @@
 """Linear mixing of coils: compression and noise whitening."""
 
+from typing import TypeVar
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from sharpjax.errors import SharpjaxError
-from sharpjax.linalg import einsum, peak, safe_divide
+from sharpjax.linalg import einsum, peak
+
+Matrix = TypeVar("Matrix", np.ndarray, Array)
 
 
 def compress_coils(y: ArrayLike, coils: int) -> tuple[Array, Array, Array]:
@@ -23,10 +27,16 @@ def compress_coils(y: ArrayLike, coils: int) -> tuple[Array, Array, Array]:
             "count of 1 or more."
         )
     unit = y / peak(y)
-    energy, vectors = jnp.linalg.eigh(einsum("axy,bxy->ab", unit, unit.conj()))
-    matrix = vectors[:, ::-1][:, :coils].conj().T
-    kept = 1 - safe_divide(jnp.sum(energy[::-1][coils:]), jnp.sum(energy))
+    matrix, kept = principal_coils(einsum("axy,bxy->ab", unit, unit.conj()), coils)
     return einsum("ab,bxy->axy", matrix, y), matrix, kept
+
+
+def principal_coils(covariance: Matrix, coils: int) -> tuple[Matrix, Matrix]:
+    """The compression matrix and the share of energy that it keeps, in NumPy or in JAX."""
+    energy, vectors = covariance.__array_namespace__().linalg.eigh(covariance)
+    total = energy.sum()
+    lost = energy[::-1][coils:].sum() / (total + (total == 0))
+    return vectors[:, ::-1][:, :coils].conj().T, 1 - lost
 
 
 def whitening(covariance: np.ndarray) -> np.ndarray:

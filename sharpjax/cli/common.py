@@ -1,15 +1,13 @@
 """What the commands share."""
 
-import os
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
-from sharpjax.cache import cache_folder
 from sharpjax.errors import SharpjaxError
+from sharpjax.quality import QUALITIES
 
 PATH = click.Path(path_type=Path, readable=False)
 Decorator = Callable[[Any], Any]
@@ -30,7 +28,13 @@ def solving_options(prior: str) -> Decorator:
     """The options of every command that solves."""
     return options(
         click.option("--strength", default=1.0, help="Above 1 is smoother, below 1 sharper. [1]"),
-        click.option("--prior", default=prior, help=f"A shipped prior or a checkpoint. [{prior}]"),
+        click.option(
+            "--quality",
+            type=click.Choice(list(QUALITIES)),
+            default="default",
+            help="Trade time for quality. [default]",
+        ),
+        click.option("--prior", help=f"A shipped prior or a checkpoint. [{prior}]"),
         click.option(
             "--solver",
             type=click.Choice(["fast", "sharp"]),
@@ -88,16 +92,6 @@ def join_hosts(settings: dict[str, Any]) -> None:
             f"Cannot join the other hosts ({error}). Check --coordinator, --processes and "
             "--process-id."
         ) from error
-
-
-def use_compilation_cache() -> None:
-    """Keep compiled programs between runs. A cache that is damaged or unwritable is ignored."""
-    import jax
-
-    warnings.filterwarnings("ignore", ".*persistent compilation cache")
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        jax.config.update("jax_compilation_cache_dir", str(cache_folder() / "programs"))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
 def folder_contents(source: Path, output: Path) -> list[Path]:

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from sharpjax.cli.common import use_compilation_cache
 from sharpjax.cli.photo import deblur, upscale
+from sharpjax.cli.process import prepare_to_solve
 from sharpjax.cli.scan import info, mri
 from sharpjax.cli.train import train, tune
 from sharpjax.errors import SharpjaxError
@@ -41,7 +41,7 @@ def main() -> None:
 )
 def demo(output: Path) -> None:
     """Reconstruct a head scan and a photograph, and save a figure."""
-    use_compilation_cache()
+    prepare_to_solve()
     from sharpjax.jobs import demo
 
     demo.demo(output, click.echo)

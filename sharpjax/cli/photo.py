@@ -12,9 +12,10 @@ from sharpjax.cli.common import (
     for_each,
     options,
     solving_options,
-    use_compilation_cache,
 )
+from sharpjax.cli.process import prepare_to_solve
 from sharpjax.errors import SharpjaxError
+from sharpjax.quality import QUALITIES
 
 picture_options = options(
     click.argument("source", metavar="IN", type=PATH),
@@ -67,7 +68,8 @@ def _restore(
     circular: bool,
     tile: int | None,
     strength: float,
-    prior: str,
+    quality: str,
+    prior: str | None,
     solver: str,
     steps: int | None,
     seed: int,
@@ -79,7 +81,7 @@ def _restore(
         raise SharpjaxError(f"--noise {noise:g} is not plausible on a scale of 0 to 1.{hint}")
     if not 0 < strength < math.inf:
         raise SharpjaxError(f"--strength is {strength}: give a number above zero.")
-    use_compilation_cache()
+    prepare_to_solve()
     from sharpjax.files.extras import read_kernel
     from sharpjax.files.guard import refuse_overwrite
     from sharpjax.files.pictures import PICTURES
@@ -94,10 +96,11 @@ def _restore(
         taps, notes = read_kernel(kernel, kernel_number)
         for note in notes:
             click.echo(f"note: {note}")
+    loaded = load_prior(prior or "photo")
     task = photo.Task(
         SuperResolution(taps, scale, grid, circular),
-        load_prior(prior),
-        named_solver(solver, steps),
+        loaded,
+        named_solver(solver, steps, loaded, QUALITIES[quality].photo_effort),
         noise,
         strength,
         seed,

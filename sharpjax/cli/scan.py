@@ -11,10 +11,12 @@ from sharpjax.cli.common import (
     PATH,
     folder_contents,
     for_each,
+    host_options,
+    join_hosts,
     reading_options,
     solving_options,
-    use_compilation_cache,
 )
+from sharpjax.cli.process import prepare_to_solve
 from sharpjax.errors import SharpjaxError
 
 FORMATS = ("png", "cfl", "npy", "mat", "h5", "nii", "nii.gz")
@@ -35,7 +37,7 @@ def _say(line: str) -> None:
 @click.option("--maps", type=PATH, help="Your own coil maps, in place of ESPIRiT's.")
 @click.option("--mask", type=PATH, help="Your own mask: samples where it is 0 are ignored.")
 @click.option("--noise", type=float, help="Per real component, in the data's units. [estimated]")
-@click.option("--coils", default=12, help="Compress to at most this many coils. [12]")
+@click.option("--coils", type=int, help="Compress to at most this many. [by --quality]")
 @click.option("--sets", type=int, help="1 or 2 sets of maps. [2 if the body folds over]")
 @solving_options("mri")
 @click.option(
@@ -45,27 +47,31 @@ def _say(line: str) -> None:
 )
 @click.option("--rate", default=4, help="That mask's acceleration. [4]")
 @click.option("--centre-fraction", type=float, help="Its fully sampled share of the lines.")
+@host_options
 def mri(scan: Path, output: Path, format: str | None, **settings: Any) -> None:
     """Reconstruct a raw scan, or a folder of them.
 
     SCAN is a fastMRI, ISMRMRD, BART, MATLAB or NumPy file, zero where unmeasured. A folder that was
     interrupted continues when the command is repeated.
     """
-    use_compilation_cache()
+    prepare_to_solve()
+    join_hosts(settings)
+    from sharpjax import devices
     from sharpjax.jobs.options import Options
     from sharpjax.jobs.record import is_done
     from sharpjax.jobs.report import Report
     from sharpjax.jobs.scan import run_scan
 
     chosen = Options(**settings)
+    say = _say if devices.leads() else lambda line: None
 
     def job(source: Path, target: Path) -> None:
-        run_scan(source, target, chosen, Report(_say), progress=True)
-        _say(f"wrote {target}")
+        run_scan(source, target, chosen, Report(say), progress=True)
+        say(f"wrote {target}")
 
     def resume(source: Path, target: Path) -> None:
-        done = is_done(target, source, chosen)
-        _say(f"{source.name}: already done" if done else source.name)
+        done = devices.exchange(is_done(target, source, chosen))[0]
+        say(f"{source.name}: already done" if done else source.name)
         if not done:
             job(source, target)
 
@@ -82,7 +88,7 @@ def mri(scan: Path, output: Path, format: str | None, **settings: Any) -> None:
 @reading_options("--domain")
 def info(file: Path, **settings: Any) -> None:
     """Say what is understood of a scan, without reconstructing it."""
-    use_compilation_cache()
+    prepare_to_solve()
     from sharpjax.jobs.options import Options
     from sharpjax.jobs.report import Report
     from sharpjax.jobs.volume import Volume

@@ -128,10 +128,13 @@ def tune(
     """
     from sharpjax.jobs.training import Data
     from sharpjax.jobs.tuning import tune_prior
+    from sharpjax.priors.store import load_prior
     from sharpjax.solvers.choice import named_solver
 
     held = Data(data, hints=_hints(options))
-    tune_prior(prior, held, images, named_solver(solver, steps), output, click.echo)
+    tune_prior(
+        prior, held, images, named_solver(solver, steps, load_prior(prior)), output, click.echo
+    )
 
 
 def _hints(options: dict[str, Any]) -> Any:

@@ -6,6 +6,7 @@ import os
 
 from sharpjax.errors import SharpjaxError
 from sharpjax.files.scan import Hints
+from sharpjax.quality import QUALITIES, Quality
 
 PathLike = str | os.PathLike[str]
 
@@ -20,12 +21,13 @@ class Options:
     maps: PathLike | None = None
     mask: PathLike | None = None
     noise: float | None = None
-    prior: PathLike = "mri"
+    quality: str = "default"
+    prior: PathLike | None = None
     solver: str = "fast"
     steps: int | None = None
     strength: float = 1.0
     slices: str | None = None
-    coils: int = 12
+    coils: int | None = None
     sets: int | None = None
     undersample: str | None = None
     rate: int = 4
@@ -36,9 +38,10 @@ class Options:
         for name, valid, cure in (
             ("noise", self.noise is None or 0 <= self.noise < math.inf, "zero or more"),
             ("strength", 0 < self.strength < math.inf, "a number above zero"),
+            ("quality", self.quality in QUALITIES, " or ".join(QUALITIES)),
             ("solver", self.solver in ("fast", "sharp"), '"fast" or "sharp"'),
             ("steps", self.steps is None or self.steps > 0, "1 or more"),
-            ("coils", self.coils > 0, "1 or more"),
+            ("coils", self.coils is None or self.coils > 0, "1 or more"),
             ("sets", self.sets in (None, 1, 2), "1 or 2"),
             ("seed", 0 <= self.seed < 2**31, "a whole number from 0 to 2^31 - 1"),
         ):
@@ -46,6 +49,14 @@ class Options:
                 raise SharpjaxError(f"--{name} is {getattr(self, name)!r}: give {cure}.")
         if self.undersample is None and (self.rate != Options.rate or self.centre_fraction):
             raise SharpjaxError("--rate and --centre-fraction describe a mask: add --undersample.")
+
+    @property
+    def preset(self) -> Quality:
+        return QUALITIES[self.quality]
+
+    @property
+    def chosen_prior(self) -> PathLike:
+        return self.preset.prior if self.prior is None else self.prior
 
     @property
     def hints(self) -> Hints:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sharpjax import fourier
-from sharpjax.calibration.coils import compress_coils, whitening
+from sharpjax.calibration.coils import principal_coils, whitening
 from sharpjax.calibration.espirit import choose_kernel, eigenmaps
 from sharpjax.errors import SharpjaxError
 from sharpjax.files.scan import Scan
@@ -56,11 +56,12 @@ class Preparation:
             self._mixing = whitening(scan.covariance).astype(np.complex64)
             report.note("whitening", "from the noise scan")
         self._unmixing = np.linalg.pinv(self._mixing, 1e-4)
-        if len(calibration) > options.coils:
-            _, matrix, kept = compress_coils(_mix(self._mixing, calibration), options.coils)
-            self._mixing = np.asarray(matrix) @ self._mixing
-            self._unmixing = self._unmixing @ np.asarray(matrix).conj().T
-            report.compressed(len(calibration), options.coils, float(kept))
+        if len(calibration) > (coils := options.coils or options.preset.coils):
+            samples = self._mixing @ calibration[:, fourier.sampled(calibration)].astype(complex)
+            matrix, kept = principal_coils(samples @ samples.conj().T, coils)
+            self._mixing = matrix.astype(np.complex64) @ self._mixing
+            self._unmixing = self._unmixing @ matrix.astype(np.complex64).conj().T
+            report.compressed(len(calibration), coils, float(kept))
         if maps is None:
             self.maps = _estimate_maps(_mix(self._mixing, calibration), options.sets, report)
         else:
@@ -80,26 +81,26 @@ class Preparation:
         Measured samples are kept, so whatever the maps fail to model stays in the image and a full
         scan comes back unchanged. Above a strength of 1 they give way to the solution.
         """
-        measured = self._arrange(kspace)
-        predicted = _mix(self._unmixing, predicted)
-        trust = np.float32(min(1, self._strength**-2)) * fourier.sampled(measured)
-        coils = fourier.to_image(predicted + trust * (measured - predicted))
-        phase = np.angle(np.sum(self.maps[0].conj() * _mix(self._mixing, coils), 0))
-        both = np.concatenate(
-            [coils, (fourier.root_sum_of_squares(coils) * np.exp(1j * phase))[None]],
-            dtype=np.complex64,
-        )
-        both = both.swapaxes(1, 2) if self._turned else both
+        measured, coils = self._arrange(kspace), _mix(self._unmixing, predicted)
+        where, trust = fourier.sampled(measured), np.float32(min(1, self._strength**-2))
+        coils[:, where] += trust * (measured[:, where] - coils[:, where])
+        coils = fourier.to_image(coils)
+        combined = np.einsum("cxy,cxy->xy", self.maps[0].conj(), _mix(self._mixing, coils))
+        size = fourier.root_sum_of_squares(self._placed(coils))
+        return np.asarray(size * np.exp(1j * np.angle(self._placed(combined[None])[0])))
+
+    def _placed(self, images: np.ndarray) -> np.ndarray:
+        images = images.swapaxes(1, 2) if self._turned else images
         if any(self._shift):
-            both = fourier.to_image(np.roll(fourier.to_kspace(both), self._shift, (1, 2)))
-        both = on_final_grid(self._scan, both)
-        return np.asarray(fourier.root_sum_of_squares(both[:-1]) * np.exp(1j * np.angle(both[-1])))
+            images = fourier.to_image(np.roll(fourier.to_kspace(images), self._shift, (1, 2)))
+        return on_final_grid(self._scan, images)
 
     def _arrange(self, kspace: np.ndarray) -> np.ndarray:
         if self._rows < kspace.shape[1]:
             hybrid = fourier.crop(fourier.to_image(kspace, (1,)), (self._rows, kspace.shape[2]))
             kspace = fourier.to_kspace(hybrid, (1,))
-        kspace = np.roll(kspace, np.negative(self._shift), (1, 2))
+        if any(self._shift):
+            kspace = np.roll(kspace, np.negative(self._shift), (1, 2))
         return kspace.swapaxes(1, 2) if self._turned else kspace
 
     def _arrange_image(self, image: np.ndarray) -> np.ndarray:
@@ -142,11 +143,11 @@ def _estimate_maps(y: np.ndarray, sets: int | None, report: Report) -> np.ndarra
     maps, values = map(np.asarray, eigenmaps(y, sets or 2, kernel, kspace_noise(y)))
     if sets is None:
         # The second eigenvalue is also near 1 in some empty corners, and everywhere in pure noise.
-        folded, power = (
-            values[1] > FOLDED_EIGENVALUE,
-            fourier.root_sum_of_squares(fourier.to_image(y)) ** 2,
-        )
-        if power[folded].sum() <= FOLDED_SHARE * power.sum() or folded.mean() > 0.6:
+        folded = values[1] > FOLDED_EIGENVALUE
+        if not 0 < folded.mean() <= 0.6:
+            return maps[:1]
+        power = fourier.root_sum_of_squares(fourier.to_image(y)) ** 2
+        if power[folded].sum() <= FOLDED_SHARE * power.sum():
             return maps[:1]
         report.note("maps", "two sets, because the body folds over")
     return maps

@@ -46,7 +46,7 @@ def is_done(output: Path, source: Path, options: Options) -> bool:
 
 
 def _request(source: Path, options: Options) -> dict[str, Any]:
-    prior = store.locate(options.prior)
+    prior = store.locate(options.chosen_prior)
     parts = [
         prior / "prior.json",
         *sorted(p for p in (prior / "weights").rglob("*") if p.is_file()),
@@ -64,7 +64,7 @@ def _request(source: Path, options: Options) -> dict[str, Any]:
             if p.is_file()
         ],
         "settings": json.loads(json.dumps(dataclasses.asdict(options), default=_plain)),
-        "prior": {"name": os.fspath(options.prior), "sha256": _digest(parts)},
+        "prior": {"name": os.fspath(options.chosen_prior), "sha256": _digest(parts)},
     }
 
 

@@ -1,6 +1,7 @@
 """What a reconstruction found, did and doubted."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,21 @@ class Report:
         if warning not in self.warnings:
             self.warnings.append(warning)
             self._say(f"warning: {warning}.")
+
+    def findings(self) -> tuple[Any, ...]:
+        """What has been gathered so far, fit for JSON and for another report's `absorb`."""
+        return self.facts, self.warnings, self._kept, self._ratios, self._doubts
+
+    def absorb(self, findings: tuple[Any, ...]) -> None:
+        facts, warnings, kept, ratios, doubts = findings
+        for label, fact in facts.items():
+            self.note(label, fact)
+        for warning in warnings:
+            self.warn(warning)
+        self._kept += map(tuple, kept)
+        self._ratios += ratios
+        for side, slices in doubts.items():
+            self._doubts[side] += slices
 
     def compressed(self, before: int, after: int, kept: float) -> None:
         self._kept.append((kept, before, after))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sharpjax import devices
 from sharpjax.files.atomic import whole_file
 from sharpjax.files.formats import files_of
 from sharpjax.files.guard import refuse_overwrite
@@ -57,7 +58,7 @@ def run_scan(
     volume = Volume(source, options, report)
     images = volume.reconstruct(None if output is None else output.absolute().parent, progress)
     report.close()
-    if output is not None:
+    if output is not None and devices.leads():
         with whole_file(output) as draft:
             writer_for(output)(draft, images, volume.scan, volume.slices)
             write_record(draft, source, options, report)

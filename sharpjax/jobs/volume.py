@@ -1,36 +1,47 @@
-"""Solve all the slices of a scan, a batch at a time."""
+"""Solve all the slices of a scan, a few at a time."""
 
 import functools
 import itertools
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-import jax
 import numpy as np
-from jax import Array
 from tqdm import tqdm
 
-from sharpjax import fourier
+from sharpjax import devices, fourier
 from sharpjax.errors import SharpjaxError
 from sharpjax.files.extras import open_maps, read_mask
 from sharpjax.files.formats import open_scan
 from sharpjax.files.spool import Spool
+from sharpjax.jobs.hosts import share_out
 from sharpjax.jobs.options import Options
 from sharpjax.jobs.preparation import Preparation, on_final_grid, slice_calibration
 from sharpjax.jobs.report import Report
+from sharpjax.jobs.sharded import BatchSolver
 from sharpjax.jobs.survey import refuse_images, scanned_noise, survey
 from sharpjax.masks import line_mask
 from sharpjax.metrics import score_planes
 from sharpjax.noise import kspace_noise
 from sharpjax.operators.mri import MRI
-from sharpjax.priors.base import Prior
 from sharpjax.priors.store import load_prior
-from sharpjax.solvers.base import Solver
 from sharpjax.solvers.choice import named_solver
-from sharpjax.solvers.driver import solve
+from sharpjax.threads import cores, in_threads
 
 MODEL_ERROR = 0.02
+MOST_WORKERS = 16
+WORKING_SAMPLES = 2**25
+Raw = tuple[int, np.ndarray, Preparation]
+
+
+class Slice(NamedTuple):
+    """What calibration needs of a slice."""
+
+    number: int
+    first: np.ndarray
+    calibration: np.ndarray
+    maps: np.ndarray | None
 
 
 class Frame(NamedTuple):
@@ -77,68 +88,70 @@ class Volume:
 
     def reconstruct(self, scratch: Path | None, progress: bool) -> Spool:
         """Every frame of every chosen slice, spooled in the folder `scratch`."""
-        options, scan = self.options, self.scan
-        prior, key = load_prior(options.prior), jax.random.key(options.seed)
-        solver = named_solver(options.solver, options.steps)
+        scan = self.scan
         images = Spool(len(self.slices) * scan.frames, scan.image_shape, scratch)
-        size = min(len(images), 2 if jax.default_backend() == "cpu" else 8)
-        done = itertools.count()
-        with tqdm(
-            total=len(images), unit="slice", disable=None if progress else True, leave=False
-        ) as bar:
-            for batch in self._batches(size):
-                # A short batch is filled with repeats, so that it needs no compilation of its own.
-                problems = [(f.y, f.A, np.float32(f.noise)) for f in (batch * size)[:size]]
-                ys, As, noises = jax.tree.map(lambda *arrays: np.stack(arrays), *problems)
-                solved = _solve_batch(ys, As, noises, prior, key, solver, options.strength)
-                for frame, x in zip(batch, np.asarray(solved), strict=False):
-                    images[next(done)] = self._finish(frame, x)
-                bar.update(len(batch))
-        if options.undersample:
+
+        def work(slices: range) -> None:
+            places = [
+                self.slices.index(i) * scan.frames + f for i in slices for f in range(scan.frames)
+            ]
+            quiet = None if progress and devices.leads() else True
+            bar = tqdm(places, unit="slice", disable=quiet, leave=False)
+            for place, image in zip(bar, self._images(slices) if slices else [], strict=True):
+                images[place] = image
+
+        share_out(self.slices, scan.frames, images, self.report, work)
+        if self.options.undersample:
             self._score(images)
         return images
+
+    def _images(self, slices: range) -> Iterator[np.ndarray]:
+        """This thread reads and reports; others calibrate, solve and finish, a slice each."""
+        options = self.options
+        workers = max(1, min(cores(), MOST_WORKERS, WORKING_SAMPLES // math.prod(self.scan.shape)))
+        prepared = in_threads(self._prepare, map(self._read_slice, slices), workers)
+        frames = in_threads(self._pose, self._frames(prepared), workers)
+        prior = load_prior(options.chosen_prior)
+        solver = named_solver(options.solver, options.steps, prior, options.preset.scan_effort)
+        count = len(slices) * self.scan.frames
+        solve = BatchSolver(count, prior, solver, options.seed, options.strength)
+
+        def finish(batch: list[Frame]) -> list[tuple[np.ndarray, Report]]:
+            solved = solve([(frame.y, frame.A, frame.noise) for frame in batch])
+            return list(map(_finish, batch, solved))
+
+        batches = _batches(frames, solve.size)
+        for results in in_threads(finish, batches, workers if solve.size == 1 else 2):
+            for image, report in results:
+                self.report.absorb(report.findings())
+                yield image
 
     def _read(self, index: int, frame: int) -> np.ndarray:
         return np.asarray(self.scan.read(index, frame) * self.mask)
 
-    def _frames(self) -> Iterator[Frame]:
-        scan = self.scan
-        known = scanned_noise(scan) if self.options.noise is None else self.options.noise
-        for index in self.slices:
-            first = self._read(index, 0)
-            readers = [functools.partial(self._read, index, f) for f in range(1, scan.frames)]
-            calibration = slice_calibration(scan, index, [first.copy, *readers])
-            maps = self.maps(index) if self.maps else None
-            shared = Preparation(
-                scan, self.options, self.report, calibration, fourier.sampled(first), maps
-            )
-            for kspace in itertools.chain([first], (read() for read in readers)):
-                y, A = shared.problem(kspace)
-                noise = float(kspace_noise(y)) if known is None else known
-                yield Frame(index, kspace, shared, y, A, noise)
+    def _read_slice(self, index: int) -> Slice:
+        first = self._read(index, 0)
+        readers = [functools.partial(self._read, index, f) for f in range(1, self.scan.frames)]
+        calibration = slice_calibration(self.scan, index, [lambda: first, *readers])
+        return Slice(index, first, calibration, self.maps(index) if self.maps else None)
 
-    def _batches(self, size: int) -> Iterator[list[Frame]]:
-        for _, alike in itertools.groupby(
-            self._frames(), lambda f: (f.A.mask.shape, f.A.maps.shape)
-        ):
-            while batch := list(itertools.islice(alike, size)):
-                yield batch
+    def _prepare(self, raw: Slice) -> tuple[Slice, Preparation, Report]:
+        report, pattern = Report(), fourier.sampled(raw.first)
+        shared = Preparation(self.scan, self.options, report, raw.calibration, pattern, raw.maps)
+        return raw, shared, report
 
-    def _finish(self, frame: Frame, x: np.ndarray) -> np.ndarray:
-        if np.isnan(x).any():
-            raise SharpjaxError(
-                f"The solve diverged on slice {frame.slice}. Lower --strength, or go back to the "
-                "default prior and solver."
-            )
-        predicted = fourier.to_kspace(np.sum(frame.A.maps * x[:, None], 0))
-        if (measured := frame.y != 0).any():
-            residual, signal = (
-                float(fourier.root_sum_of_squares(a[measured]) / np.sqrt(2 * measured.sum()))
-                for a in (predicted - frame.y, frame.y)
-            )
-            free = max(0, 1 - np.count_nonzero(frame.A.maps.any(1)) / measured.sum())
-            self.report.residual(frame.slice, residual, frame.noise, MODEL_ERROR * signal, free)
-        return frame.preparation.image(frame.kspace, predicted)
+    def _frames(self, prepared: Iterator[tuple[Slice, Preparation, Report]]) -> Iterator[Raw]:
+        for raw, shared, report in prepared:
+            self.report.absorb(report.findings())
+            yield raw.number, raw.first, shared
+            for frame in range(1, self.scan.frames):
+                yield raw.number, self._read(raw.number, frame), shared
+
+    def _pose(self, raw: Raw) -> Frame:
+        _, kspace, shared = raw
+        y, A = shared.problem(kspace)
+        known = scanned_noise(self.scan) if self.options.noise is None else self.options.noise
+        return Frame(*raw, y, A, float(kspace_noise(y)) if known is None else known)
 
     def _score(self, images: Spool) -> None:
         scan = self.scan
@@ -154,11 +167,25 @@ class Volume:
         self.report.scores = score_planes(pairs, top)
 
 
-@jax.jit
-def _solve_batch(
-    ys: Array, As: MRI, noises: Array, prior: Prior, key: Array, solver: Solver, strength: float
-) -> Array:
-    def one(y: Array, A: MRI, noise: Array) -> Array:
-        return solve(y, A, prior, key, solver=solver, noise=noise, strength=strength)
+def _batches(frames: Iterator[Frame], size: int) -> Iterator[list[Frame]]:
+    for _, alike in itertools.groupby(frames, lambda f: (f.A.mask.shape, f.A.maps.shape)):
+        while batch := list(itertools.islice(alike, size)):
+            yield batch
 
-    return jax.vmap(one)(ys, As, noises)
+
+def _finish(frame: Frame, x: np.ndarray) -> tuple[np.ndarray, Report]:
+    if np.isnan(x).any():
+        raise SharpjaxError(
+            f"The solve diverged on slice {frame.slice}. Lower --strength, or go back to the "
+            "default prior and solver."
+        )
+    report, predicted = Report(), fourier.to_kspace(np.sum(frame.A.maps * x[:, None], 0))
+    if (measured := frame.y != 0).any():
+        y = frame.y[measured]
+        residual, signal = (
+            float(fourier.root_sum_of_squares(a) / np.sqrt(2 * y.size))
+            for a in (predicted[measured] - y, y)
+        )
+        free = max(0, 1 - np.count_nonzero(frame.A.maps.any(1)) / y.size)
+        report.residual(frame.slice, residual, frame.noise, MODEL_ERROR * signal, free)
+    return frame.preparation.image(frame.kspace, predicted), report

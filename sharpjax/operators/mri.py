@@ -1,13 +1,29 @@
 """The Cartesian multi-coil MRI operator."""
 
+from collections.abc import Callable
+
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from sharpjax.errors import SharpjaxError
-from sharpjax.linalg import abs2, fft2c, ifft2c, safe_divide, safe_sqrt
+from sharpjax.linalg import (
+    Scalar,
+    abs2,
+    cg,
+    fft2c,
+    ifft2c,
+    inner,
+    row_inner,
+    safe_divide,
+    safe_sqrt,
+)
 from sharpjax.noise import kspace_noise
 from sharpjax.operators.base import Operator
 from sharpjax.pytree import pytree
+
+BLOCK_ROWS = 8
 
 
 @pytree
@@ -32,12 +48,29 @@ class MRI(Operator):
         return self._combine(ifft2c(self._weights(y) * y))
 
     def normal(self, x: Array) -> Array:
-        # F^H P F is a circular convolution: it needs no image shifts, and for a mask along one
-        # axis no transform along the other.
-        coils = self._expand(x)
-        axes = (-2, -1)[-self.mask.ndim :]
-        weights = jnp.fft.ifftshift(self._weights(coils) ** 2, axes)
-        return self._combine(jnp.fft.ifftn(weights * jnp.fft.fftn(coils, axes=axes), axes=axes))
+        return self._in_blocks(MRI._normal, x)
+
+    def data_step(
+        self,
+        z: Array,
+        y: Array,
+        weight: Scalar,
+        iterations: int,
+        *,
+        back: Array | None = None,
+        guess: Array | None = None,
+    ) -> Array:
+        back = self.adjoint(y) if back is None else back
+        guess = z if guess is None else guess
+
+        def improve(A: MRI, target: Array, x: Array) -> Array:
+            return x + A._solve(1.0, weight, target - A._normal(x) - weight * x, iterations)
+
+        return self._in_blocks(improve, back + weight * z, guess)
+
+    def solve_normal(self, gain: Scalar, weight: Scalar, target: Array, iterations: int) -> Array:
+        """Solve (gain A^H A + weight I) x = target by conjugate gradients."""
+        return self._in_blocks(lambda A, b: A._solve(gain, weight, b, iterations), target)
 
     def norm(self, x: Array) -> Array:
         """The largest root sum of squares of the maps. Sets are taken to be orthogonal."""
@@ -78,11 +111,48 @@ class MRI(Operator):
         weights = jnp.asarray(self.mask, like.real.dtype)
         return weights.reshape((1,) * (3 - weights.ndim) + weights.shape)
 
-    def _expand(self, x: Array) -> Array:
+    def _normal(self, x: Array) -> Array:
+        # F^H P F is a circular convolution: it needs no image shifts, and for a mask along one
+        # axis no transform along the other.
+        coils = self._expand(x)
+        axes = (-2, -1)[-self.mask.ndim :]
+        weights = jnp.fft.ifftshift(self._weights(coils) ** 2, axes)
+        return self._combine(jnp.fft.ifftn(weights * jnp.fft.fftn(coils, axes=axes), axes=axes))
+
+    def _solve(self, gain: Scalar, weight: Scalar, target: Array, iterations: int) -> Array:
+        target = target.astype(jnp.result_type(target, self.maps, jnp.complex64))
+        product = row_inner if self.mask.ndim == 1 else inner
+        return cg(lambda x: gain * self._normal(x) + weight * x, target, iterations, inner=product)
+
+    def _in_blocks(self, function: Callable[..., Array], *images: Array) -> Array:
+        """function(self, *images). A mask along one axis leaves the rows independent, so a CPU
+        takes a few at a time, whose coil images stay in its cache."""
+        self._check_image(images[0])
+        rows = self.maps.shape[-2]
+        if self.mask.ndim > 1 or rows <= 8 * BLOCK_ROWS or jax.default_backend() != "cpu":
+            return function(self, *images)
+
+        def block(first: Array) -> Array:
+            maps, *parts = (
+                jax.lax.dynamic_slice_in_dim(a, first, BLOCK_ROWS, -2) for a in (self.maps, *images)
+            )
+            return function(MRI(self.mask, maps), *parts)
+
+        # The last block may overlap the one before it.
+        firsts = np.minimum(np.arange(0, rows, BLOCK_ROWS), rows - BLOCK_ROWS)
+        out = jnp.moveaxis(jax.lax.map(block, firsts), 0, -3)
+        out = out.reshape(*out.shape[:-3], -1, out.shape[-1])
+        whole = rows - rows % BLOCK_ROWS
+        return jnp.concatenate([out[..., :whole, :], out[..., whole + -rows % BLOCK_ROWS :, :]], -2)
+
+    def _check_image(self, x: Array) -> None:
         self._check_arrays()
         expected = self.maps.shape[:-3] + self.maps.shape[-2:]
         if x.shape != expected:
             raise SharpjaxError(f"The image has shape {x.shape}: the maps call for {expected}.")
+
+    def _expand(self, x: Array) -> Array:
+        self._check_image(x)
         coils = self.maps * jnp.expand_dims(x, -3)
         return coils.sum(0) if coils.ndim == 4 else coils
 

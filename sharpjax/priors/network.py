@@ -8,7 +8,16 @@ from jax import Array
 
 from sharpjax.degradations import Degradation, Family, MaskFamily, i2sb_variances
 from sharpjax.errors import SharpjaxError
-from sharpjax.linalg import Scalar, abs2, noise_like, peak, safe_divide, safe_sqrt, smooth
+from sharpjax.linalg import (
+    Scalar,
+    abs2,
+    draw_below,
+    noise_like,
+    peak,
+    safe_divide,
+    safe_sqrt,
+    smooth,
+)
 from sharpjax.networks.adm import ADM
 from sharpjax.networks.catalogue import Network, build
 from sharpjax.priors.base import Prior
@@ -157,18 +166,18 @@ class NetworkPrior(Prior):
         """Run the network, on a randomly shifted and flipped view if there is a key."""
         if key is None:
             return self._run(features, condition)
-        draws = jax.random.randint(key, (2, 2), 0, self.network.stride)
+        draws = draw_below(key, self.network.stride, (2, 2))
         shifts, flips = draws[0], draws[1] % 2 == 1
-        views = []
-        for axis in (1, 2):
-            index = jnp.arange(features.shape[axis])
-            view = (jnp.where(flips[axis - 1], index[::-1], index) + shifts[axis - 1]) % len(index)
-            features = jnp.take(features, view, axis, mode="clip")
-            views.append(view)
-        out = self._run(features, condition)
-        for axis, view in enumerate(views, 1):
-            out = jnp.take(out, jnp.argsort(view), axis, mode="clip")
-        return out
+        views, returns = [], []
+        for size, shift, flip in zip(features.shape[1:3], shifts, flips, strict=True):
+            index = jnp.arange(size)
+            views.append((jnp.where(flip, size - 1 - index, index) + shift) % size)
+            returns.append(jnp.where(flip, size - 1 - index + shift, index - shift) % size)
+        return _rearranged(self._run(_rearranged(features, *views), condition), *returns)
+
+
+def _rearranged(images: Array, rows: Array, columns: Array) -> Array:
+    return images.take(rows, 1, mode="clip").take(columns, 2, mode="clip")
 
 
 def _gain(level: Array) -> Array:

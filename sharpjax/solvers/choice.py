@@ -1,5 +1,6 @@
 """Solvers by the names that the commands use."""
 
+from sharpjax.priors.base import Prior
 from sharpjax.solvers.base import Solver
 from sharpjax.solvers.fast import FastShaRP
 from sharpjax.solvers.sharp import ShaRP
@@ -7,7 +8,9 @@ from sharpjax.solvers.sharp import ShaRP
 SOLVERS = {FastShaRP.name: FastShaRP, ShaRP.name: ShaRP}
 
 
-def named_solver(name: str, steps: int | None) -> Solver:
-    """The solver at its defaults, but for `steps` if given."""
-    solver: Solver = SOLVERS[name]() if steps is None else SOLVERS[name](steps)
+def named_solver(name: str, steps: int | None, prior: Prior, effort: float = 1) -> Solver:
+    """The solver as tuned for the prior, with `steps` or else `effort` times its own."""
+    solver: Solver = SOLVERS[name](
+        steps or max(1, round(effort * SOLVERS[name]().tuned(prior).steps))
+    )
     return solver

@@ -15,6 +15,7 @@ from sharpjax.solvers.base import Problem, Solver
 CONSTANTS = {
     "step": 1.0,
     "strength": 1.0,
+    "first_weight": 0.03,
     "first_level": 0.12,
     "level_floor": 0.009,
     "level_per_noise": 3.0,
@@ -22,6 +23,9 @@ CONSTANTS = {
     "weight": 1.35,
     "final_weight": 2.5,
     "bend": 1.6,
+    "weight_power": 1.0,
+    "carry": 1.0,
+    "averaging": 1.0,
     "least_weight": 0.0,
     "final_distrust": 0.0,
 }
@@ -32,6 +36,8 @@ STRONG_NOISE = 0.05
 
 class State(NamedTuple):
     x: Array  # after the data step
+    target: Array  # what the next data step stays near
+    weight: Array  # and how firmly
     z: Array  # after restoration
     u: Array  # the running sum of x - z
     mean: Array  # of z, over the last steps
@@ -43,7 +49,7 @@ class FastShaRP(Solver):
 
     Each step draws H and n, and at a noise level that falls from step to step takes
 
-        z = R(H (x + u) + share n, H),    u = x + u - z,
+        z = R(H (x + u) + share n, H),    u = carry (x + u - z),
         x = argmin |A x - y|^2 + w |x - (z + momentum (z - previous z) - u)|^2.
 
     Settings left at None take the values that were tuned for the prior.
@@ -73,25 +79,26 @@ class FastShaRP(Solver):
     momentum: Any = None
 
     def init(self, problem: Problem) -> State:
-        x = self._data_step(problem, problem.start, 0.03 * problem.gain, problem.start)
-        return State(x, x, jnp.zeros_like(x), x)
+        x, weight = problem.start, self._schedule(problem, 0.0)[1]
+        first = _constants(problem)["first_weight"] * problem.gain
+        return State(x, x, first.astype(weight.dtype), x, jnp.zeros_like(x), x)
 
     def step(self, problem: Problem, state: State, index: Array, key: Array) -> State:
-        family_key, noise_key, view_key = jax.random.split(key, 3)
+        c, (family_key, noise_key, view_key) = _constants(problem), jax.random.split(key, 3)
         remaining = (self.steps - 1 - index) / max(self.steps - 1, 1)
         level, weight = self._schedule(problem, remaining)
         # A network that is told of strong noise and shown little is unstable.
         share = jnp.minimum(self.injection * jnp.sqrt(jnp.maximum(level / STRONG_NOISE, 1)), 1)
         H = problem.prior.family.draw(family_key, problem.A, self.alpha)
         sigma = sigma_at(level, H.alpha)
-        v = state.x + state.u
+        x = self._data_step(problem, state.target, state.weight, state.x)
+        v = x + state.u
         s = H(v) + share * sigma * noise_like(noise_key, v)
         z = problem.prior.restore(s, H, sigma, guess=v, key=view_key).astype(v.dtype)
-        u = v - z
+        u = c["carry"] * (v - z)
         ahead = z + self.momentum * (index > 0) * (z - state.z)
-        x = self._data_step(problem, ahead - u, weight, state.x)
-        averaged = jnp.maximum(1, index + 1 - (3 * self.steps) // 4)
-        return State(x, z, u, state.mean + (z - state.mean) / averaged)
+        averaged = 1 + c["averaging"] * jnp.maximum(0, index - (3 * self.steps) // 4)
+        return State(x, ahead - u, weight, z, u, state.mean + (z - state.mean) / averaged)
 
     def image(self, state: State) -> Array:
         return state.z
@@ -114,7 +121,8 @@ class FastShaRP(Solver):
             weight = jnp.maximum(weight, problem.gain * c["least_weight"] * least)
         last, weight = last * problem.strength, weight / c["step"]
         rise = jnp.maximum(c["first_level"] / last, 1) ** remaining ** c["bend"]
-        return problem.prior.limit(last * rise, problem.start), problem.strength * weight / rise
+        weight = problem.strength * weight / rise ** c["weight_power"]
+        return problem.prior.limit(last * rise, problem.start), weight
 
     def _data_step(self, problem: Problem, z: Array, weight: Array, guess: Array) -> Array:
         A, y, back = problem.A, problem.y, problem.back

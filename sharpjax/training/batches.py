@@ -1,14 +1,13 @@
 """Batches that depend on the seed and the step alone, prepared ahead of their use."""
 
-import collections
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from sharpjax import devices
+from sharpjax.threads import in_threads
 from sharpjax.training.settings import Settings
 
 Sampler = Callable[[np.random.Generator, int], Any]
@@ -36,11 +35,4 @@ def batches(sample: Sampler, settings: Settings, steps: range) -> Iterator[Batch
             *jax.tree.map(lambda a: jax.make_array_from_process_local_data(spread, a), local)
         )
 
-    ahead = jax.local_device_count()
-    with ThreadPoolExecutor(ahead) as pool:
-        waiting: collections.deque[Future[Batch]] = collections.deque()
-        for step in steps:
-            waiting.append(pool.submit(draw, step))
-            if len(waiting) > ahead:
-                yield waiting.popleft().result()
-        yield from (future.result() for future in waiting)
+    return in_threads(draw, steps, jax.local_device_count())

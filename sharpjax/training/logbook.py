@@ -26,7 +26,7 @@ class Logbook:
         self._writer = SummaryWriter(
             str(self._folder),
             purge_step=done + 1,
-            filename_suffix=f".{done}",
+            filename_suffix=f".{done:09d}",
             write_to_disk=devices.leads(),
         )
 

@@ -1,0 +1,104 @@
+"""Fit the default solver's constants to validation data, by gradient descent through `solve`.
+
+python experiments/fit_schedule.py PRIOR VALIDATION STEPS CG_STEPS [ITERATIONS]
+
+It starts from the prior's own constants, and prints new ones for `priors/defaults.py`.
+"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from peers import pattern
+from simulate import measure
+
+import sharpjax
+from sharpjax import fourier
+from sharpjax.noise import kspace_noise, picture_noise
+from sharpjax.priors.network import NetworkPrior
+from sharpjax.pytree import pytree
+from sharpjax.simulation import coil_maps
+from sharpjax.solvers.fast import CONSTANTS
+from sharpjax.training.datasets import read_photos, read_slices
+from sharpjax.training.patches import ScanPatches, planes_of
+from sharpjax.training.validation import Case
+
+FIXED = ("steps", "cg_steps", "injection", "step", "strength", "least_weight")
+SCAN, PHOTO, CASES = (96, 208), 96, 72
+
+
+@pytree
+class Trial(NetworkPrior):
+    constants: Any = None
+
+    def defaults(self, solver: str) -> dict[str, float]:
+        return NetworkPrior.defaults(self, solver) | self.constants
+
+
+def scan_cases(folder: str) -> list[Case]:
+    """Slices with the physics of training; maps and noise are estimated, as in real use."""
+    patches = ScanPatches([planes_of(a, level=1) for a in read_slices(Path(folder))], [], SCAN)
+    cases = []
+    for seed in range(CASES):
+        random = np.random.default_rng(seed)
+        image, maps = patches(random, 0), coil_maps(jax.random.key(seed), SCAN, 8)
+        mask = pattern(SCAN[1], (3, 4, 6)[seed % 3], ("uniform", "random")[seed % 2])
+        full = fourier.to_kspace(np.asarray(maps) * image)
+        y = measure(full, mask, random, 0.003 * 12 ** random.random())
+        cases.append(Case(y, sharpjax.MRI(mask, sharpjax.espirit(y)), kspace_noise(y), image))
+    return cases
+
+
+def photo_cases(folder: str) -> list[Case]:
+    """Crops at 2x, with blurs from 0.8 to 1.8 pixels and noise up to 2%, rounded to 8 bits."""
+    photos, cases = read_photos(folder), []
+    for seed in range(CASES):
+        random, photo = np.random.default_rng(seed), photos[seed % len(photos)]
+        top, left = (random.integers(n - PHOTO - 32) for n in photo.shape[:2])
+        wide = photo[top : top + PHOTO + 32, left : left + PHOTO + 32] / np.float32(255)
+        taps = np.exp(-0.5 * (np.arange(-6, 7) / random.uniform(0.8, 1.8)) ** 2)
+        A = sharpjax.SuperResolution(
+            np.float32(np.outer(taps, taps) / taps.sum() ** 2), 2, "corner"
+        )
+        y = np.asarray(A(wide))[8:-8, 8:-8]
+        y = y + (0, 0, 0.005, 0.01, 0.02)[seed % 5] * random.normal(size=y.shape)
+        y = np.float32(np.round(255 * y.clip(0, 1)) / 255)
+        cases.append(Case(y, A, jax.jit(picture_noise)(y), wide[16:-16, 16:-16]))
+    return cases
+
+
+def fit(prior: NetworkPrior, cases: list[Case], solver: Any, iterations: int) -> dict[str, float]:
+    own = CONSTANTS | prior.defaults("fast")
+    logs = {name: jnp.log(jnp.float32(v)) for name, v in own.items() if v and name not in FIXED}
+    optimiser = optax.chain(
+        optax.clip_by_global_norm(3.0), optax.adam(optax.linear_schedule(0.06, 0, iterations))
+    )
+
+    @jax.jit
+    @jax.value_and_grad
+    def loss(logs: Any, prior: NetworkPrior, case: Case, key: Any) -> Any:
+        trial = Trial(**vars(prior), constants=jax.tree.map(jnp.exp, logs))
+        return -case.score(
+            sharpjax.solve(case.y, case.A, trial, key, solver=solver, noise=case.noise)
+        )
+
+    state, scores = optimiser.init(logs), []
+    for step in range(iterations):
+        value, gradient = loss(logs, prior, cases[step % len(cases)], jax.random.key(step))
+        change, state = jax.jit(optimiser.update)(gradient, state)
+        logs, scores = optax.apply_updates(logs, change), [*scores, -value]
+        if (step + 1) % len(cases) == 0:
+            print(f"pass {(step + 1) // len(cases)}: {np.mean(scores[-len(cases) :]):.2f} dB")
+    return {name: float(f"{np.exp(value):.2g}") for name, value in logs.items()}
+
+
+if __name__ == "__main__":
+    name, folder, steps, cg_steps, *rest = sys.argv[1:]
+    prior = sharpjax.load_prior(name)
+    make = scan_cases if isinstance(prior.family, sharpjax.MaskFamily) else photo_cases
+    solver = sharpjax.FastShaRP(int(steps), int(cg_steps))
+    print(fit(prior, make(folder), solver, int(*rest or [2 * CASES])))

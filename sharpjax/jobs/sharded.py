@@ -1,0 +1,55 @@
+"""Solve a batch of slices, vmapped on each device and sharded over this host's devices."""
+
+import functools
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+from jax import Array
+
+from sharpjax import devices
+from sharpjax.operators.mri import MRI
+from sharpjax.priors.base import Prior
+from sharpjax.solvers.base import Solver
+from sharpjax.solvers.driver import solve
+
+ACCELERATOR_BATCH = 8
+
+
+class BatchSolver:
+    """Solves up to `size` problems of one shape in a call, of `count` that are to come."""
+
+    def __init__(self, count: int, prior: Prior, solver: Solver, seed: int, strength: float):
+        local = jax.local_devices()[:count]
+        # A CPU gains nothing from a batch, and loses its cache.
+        each = 1 if jax.default_backend() == "cpu" else ACCELERATOR_BATCH
+        self.size = len(local) * min(each, -(-count // len(local)))
+        self._mesh = devices.mesh(local)
+        shared = (prior, solver, np.int32(seed), np.float32(strength))
+        self._shared = jax.device_put(shared, jax.NamedSharding(self._mesh, jax.P()))
+
+    def __call__(self, problems: Sequence[tuple[np.ndarray, MRI, float]]) -> np.ndarray:
+        # A short batch is filled with repeats, so that it needs no compilation of its own.
+        filled = [(y, A, np.float32(noise)) for y, A, noise in [*problems] * self.size]
+        stacked = jax.tree.map(lambda *arrays: np.stack(arrays), *filled[: self.size])
+        spread = jax.device_put(stacked, jax.NamedSharding(self._mesh, jax.P(devices.AXIS)))
+        return np.asarray(_solve(self._mesh, spread, self._shared))[: len(problems)]
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _solve(mesh: jax.sharding.Mesh, problems: tuple, shared: tuple) -> Array:
+    def one(problem: tuple, shared: tuple) -> Array:
+        (y, A, noise), (prior, solver, seed, strength) = problem, shared
+        key = jax.random.key(seed)
+        return solve(y, A, prior, key, solver=solver, noise=noise, strength=strength)
+
+    def several(problems: tuple, shared: tuple) -> Array:
+        if len(problems[0]) == 1:  # Tracing under vmap takes time.
+            return one(jax.tree.map(lambda a: a[0], problems), shared)[None]
+        return jax.vmap(one, (0, None))(problems, shared)
+
+    split = jax.P(devices.AXIS)
+    sharded = jax.shard_map(
+        several, mesh=mesh, in_specs=(split, jax.P()), out_specs=split, check_vma=False
+    )
+    return sharded(problems, shared)  # type: ignore[no-any-return]

@@ -1,0 +1,19 @@
+"""What `--quality` chooses. An option that the user gives overrides it."""
+
+from typing import NamedTuple
+
+
+class Quality(NamedTuple):
+    """The MRI prior, the coils kept, and for each domain a multiple of the solver's own steps."""
+
+    prior: str
+    coils: int
+    scan_effort: float
+    photo_effort: float
+
+
+QUALITIES = {
+    "fast": Quality("mri-small", 8, 0.5, 0.4),
+    "default": Quality("mri", 12, 1, 1),
+    "best": Quality("mri", 24, 3, 3),
+}
