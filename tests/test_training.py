@@ -104,7 +104,7 @@ def test_a_stored_format_1_checkpoint_loads_and_resumes(tmp_path):
 
 
 def test_missing_newer_and_damaged_priors_are_named(tmp_path):
-    with pytest.raises(sharpjax.SharpjaxError, match="mri, .*photo"):
+    with pytest.raises(sharpjax.SharpjaxError, match="one of mri, mri-"):
         sharpjax.load_prior("mir")
     copy = shutil.copytree(store.locate("mri"), tmp_path / "copy")
     shutil.rmtree(copy / "weights" / "ocdbt.process_0")

@@ -17,7 +17,7 @@ def prepare_to_solve() -> None:
     if "jax" not in sys.modules:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The cores have a slice each.
         gc.set_threshold(100_000)  # Importing and tracing make many objects, and little garbage.
-        _keep_freed_memory()
+        keep_freed_memory()
     import jax
 
     # Then a program runs in the thread that calls it, and several can run at once.
@@ -29,7 +29,7 @@ def prepare_to_solve() -> None:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """glibc hands each large array back to the system, and pays for its pages again next time."""
     if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt
