@@ -13,7 +13,7 @@ class Quality(NamedTuple):
 
 
 QUALITIES = {
-    "fast": Quality("mri-small", 8, 0.5, 0.4),
+    "fast": Quality("mri", 8, 0.375, 0.4),
     "default": Quality("mri", 12, 1, 1),
-    "best": Quality("mri", 24, 3, 3),
+    "best": Quality("mri-large", 24, 2.5, 2.5),
 }

@@ -26,12 +26,14 @@ CONSTANTS = {
     "weight_power": 1.0,
     "carry": 1.0,
     "averaging": 1.0,
+    "haste": 0.0,
     "least_weight": 0.0,
     "final_distrust": 0.0,
 }
 
 
 STRONG_NOISE = 0.05
+LEAST_HASTE = 0.5
 
 
 class State(NamedTuple):
@@ -113,14 +115,16 @@ class FastShaRP(Solver):
     def _schedule(self, problem: Problem, remaining: Scalar) -> tuple[Array, Array]:
         """The prior's noise level and the data step's weight, with this share of the run left."""
         c, noise = _constants(problem), problem.known_noise()
-        last = jnp.sqrt(c["level_floor"] ** 2 + (c["level_per_noise"] * noise) ** 2)
+        # Fewer steps than the prior was tuned for can cross only a narrower range of levels.
+        haste = max(c.get("steps", self.steps) / self.steps, LEAST_HASTE) ** c["haste"]
+        last = jnp.sqrt((haste * c["level_floor"]) ** 2 + (c["level_per_noise"] * noise) ** 2)
         weight = problem.gain * c["weight"] * (noise**2 + c["noise_floor"] ** 2) / last**2
         if c["least_weight"]:
             # The prior sees the noise amplified by 1 / w, and keeps what exceeds its level.
             least = problem.passband * noise**1.5 / problem.prior.limit(last, problem.start)
             weight = jnp.maximum(weight, problem.gain * c["least_weight"] * least)
         last, weight = last * problem.strength, weight / c["step"]
-        rise = jnp.maximum(c["first_level"] / last, 1) ** remaining ** c["bend"]
+        rise = jnp.maximum(c["first_level"] / haste / last, 1) ** remaining ** c["bend"]
         weight = problem.strength * weight / rise ** c["weight_power"]
         return problem.prior.limit(last * rise, problem.start), weight
 
