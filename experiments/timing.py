@@ -16,10 +16,10 @@ def seconds(function: Callable[[], object], calls: int = 1) -> float:
 
 def race(title: str, rivals: dict[str, Callable[[], object]], rounds: int, calls: int = 1) -> None:
     """Print each rival's median time, and its ratio to the first's with the range over rounds."""
-    seconds(next(iter(rivals.values())))
+    for warm_up in rivals.values():
+        seconds(warm_up)
     times = np.array([[seconds(f, calls) for f in rivals.values()] for _ in range(rounds)]).T
-    parts = [
-        f"{name} {1000 * np.median(own):.4g} ms, {np.median(r):.1f}x ({r.min():.1f} to {r.max():.1f})"
-        for name, own, r in zip(rivals, times, times / times[0], strict=True)
-    ]
-    print(f"{title}: {'; '.join(parts)}", flush=True)
+    print(title)
+    for name, own, ratios in zip(rivals, times, times / times[0], strict=True):
+        spread = f"{np.median(ratios):.1f}x ({ratios.min():.1f} to {ratios.max():.1f})"
+        print(f"  {name:10}{1000 * np.median(own):8.1f} ms  {spread}", flush=True)

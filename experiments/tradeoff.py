@@ -114,7 +114,6 @@ if __name__ == "__main__":
     for tool, settings in results.items():
         for setting, rows in settings.items():
             times, scores = np.array(rows).T
-            print(
-                f"{tool} {setting}: {times.mean():.1f} s ({times.min():.1f} to {times.max():.1f}), {scores.mean():.2f} dB"
-            )
+            spent = f"{times.mean():.1f} s ({times.min():.1f} to {times.max():.1f})"
+            print(f"{tool} {setting}: {spent}, {scores.mean():.2f} dB")
     plot(results, Path(sys.argv[2]))

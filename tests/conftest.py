@@ -10,6 +10,12 @@ from sharpjax.networks.weights import weights_of
 from sharpjax.priors import checkpoint, store
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
+# The tests' problems are small, so compiling is most of their time. The notebooks and the demo run
+# with the usual optimisation.
+QUICK_COMPILER = "--xla_backend_optimization_level=0"
+if jax.__version_info__ < (0, 11):
+    QUICK_COMPILER += " --xla_cpu_use_fusion_emitters=false"
+os.environ.setdefault("XLA_FLAGS", QUICK_COMPILER)
 
 
 @pytest.fixture(scope="session", autouse=True)

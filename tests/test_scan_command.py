@@ -9,7 +9,17 @@ import nibabel
 import numpy as np
 import pytest
 import scipy.io
-from helpers import error, fft, head_kspace, lines, read_cfl, rss, sharpjax_command, write_cfl
+from helpers import (
+    error,
+    fft,
+    head_kspace,
+    launch,
+    lines,
+    read_cfl,
+    rss,
+    sharpjax_command,
+    write_cfl,
+)
 from PIL import Image
 from scan_files import header, readouts, write_mrd
 
@@ -154,3 +164,34 @@ def test_a_kill_while_writing_keeps_the_old_output(tmp_path):
     assert subprocess.run([sys.executable, "-c", code]).returncode == -9
     assert output.read_text() == "old"
     assert [p.name for p in tmp_path.iterdir() if not p.name.startswith(".")] == ["x.npy"]
+
+
+def test_a_second_run_compiles_nothing_and_a_bad_cache_is_harmless(scan, quick, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(scan.parent / "cache"))
+    programs, output = scan.parent / "cache" / "sharpjax" / "programs", scan.with_name("x.npy")
+
+    def run(rate):
+        np.save(scan, VOLUME * lines(40, rate))
+        assert launch("mri", scan, "-o", output, "--prior", quick["prior"]).wait(200) == 0
+        return {path: path.stat().st_mtime_ns for path in programs.glob("*-cache")}
+
+    compiled = run(2)
+    assert any("solve" in path.name for path in compiled)
+    assert run(3) == compiled
+    image = np.load(output)
+    for path in compiled:
+        path.write_bytes(path.read_bytes()[:99])
+    run(3)
+    assert np.array_equal(np.load(output), image)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(scan))
+    run(2)
+
+
+def test_quality_is_a_choice_of_options_that_flags_override(scan):
+    np.save(scan, head_kspace(coils=10) * lines(40, 3))
+    fast = sharpjax.reconstruct(scan, quality="fast")
+    assert fast.facts["compression"].startswith("10 to 8 coils")
+    spelt_out = sharpjax.reconstruct(scan, quality="best", prior="mri", steps=6, coils=8)
+    assert np.array_equal(fast.image, spelt_out.image)
+    with pytest.raises(sharpjax.SharpjaxError, match="fast or default or best"):
+        sharpjax.reconstruct(scan, quality="high")

@@ -100,15 +100,15 @@ def course(
 
 def cases(domain: str, data: Data, count: int) -> list[validation.Case]:
     """`count` validation problems, spread over the data."""
-    items: Sequence[Any]
-    make: Callable[[Any, int], validation.Case]
+
+    def made(make: Callable[[Any, int], validation.Case], items: Sequence[Any]) -> list[Any]:
+        return [make(item, seed) for seed, item in enumerate(spread(items, count))]
+
     if domain == "photo":
-        items, make = datasets.read_photos(data.source), validation.photo_case
-    elif _holds_volumes(Path(data.source)):
-        items, make = list(datasets.read_slices(Path(data.source))), validation.magnitude_case
-    else:
-        items, make = raw_slices(Path(data.source), None, data.hints, count), validation.raw_case
-    return [make(item, seed) for seed, item in enumerate(spread(items, count))]
+        return made(validation.photo_case, datasets.read_photos(data.source))
+    if _holds_volumes(folder := Path(data.source)):
+        return made(validation.magnitude_case, list(datasets.read_slices(folder)))
+    return made(validation.raw_case, raw_slices(folder, None, data.hints, count))
 
 
 def _holds_volumes(folder: Path) -> bool:

@@ -40,7 +40,8 @@ def public_name(name: str) -> str:
 def import_adm(path: Path, network: ADM) -> ADM:
     """`network` with the file's weights.
 
-    A prefix on all names is ignored, as are the output channels of a learned variance.
+    A prefix on all names is ignored, as are schedules and the output channels of a learned
+    variance.
     """
     try:
         arrays = safetensors.numpy.load_file(path)
@@ -69,6 +70,6 @@ def import_adm(path: Path, network: ADM) -> ADM:
                 f"{source} in {path} has shape {stored}, which does not fit {ours.shape}. {cure}"
             )
         weights[name] = jnp.asarray(array.astype(np.float32))
-    if unused := [name for name in arrays if name.startswith(prefix)]:
+    if unused := [name for name in arrays if name.startswith(prefix) and name.endswith("weight")]:
         raise SharpjaxError(f"{path} holds more than this network, such as {unused[0]}. {cure}")
     return with_weights(network, weights)

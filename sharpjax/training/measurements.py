@@ -39,7 +39,7 @@ class RawSlice(NamedTuple):
     @property
     def full(self) -> bool:
         """Whether nothing is missing but padding at the edges of k-space."""
-        mask = self.ys.any((0, 1))
+        mask = np.asarray(self.ys.any((0, 1)))
         spans = (np.ptp(np.flatnonzero(mask.any(axis))) + 1 for axis in (0, 1))
         return bool(mask.sum() >= 0.99 * np.prod(list(spans)))
 
@@ -91,7 +91,8 @@ class MeasurementStrips:
 
     def __init__(self, slices: Sequence[RawSlice], rows: int) -> None:
         self.slices, self.rows = slices, rows
-        members, masks = collections.defaultdict(list), collections.defaultdict(list)
+        members: dict[tuple[int, ...], list[int]] = collections.defaultdict(list)
+        masks: dict[tuple[int, ...], list[np.ndarray]] = collections.defaultdict(list)
         for index, raw in enumerate(slices):
             patterns = [pattern(y) for y in raw.ys]
             if any(mask.ndim > 1 for mask in patterns):

@@ -51,7 +51,7 @@ class ScanPatches:
             image = _window(random, photo[None, ..., 1], size, 0.5)[0] / 255
             depth, errors = np.full(size, 99, np.float32), [0 * image] * self.errors
         else:
-            planes = self.slices[random.integers(len(self.slices))]
+            planes = self.slices[int(random.integers(len(self.slices)))]
             image, depth, *errors = _window(random, planes, size, 0.36)
         whole = _with_physics(random, np.abs(image), depth.real)
         if np.iscomplexobj(image):

@@ -48,13 +48,13 @@ def tune(prior: NetworkPrior, cases: Sequence[Case], solver: Solver) -> Tuned:
     scores: dict[tuple[float, float], float] = {}
     for factor in PASSES:
         for _ in range(FURTHEST):
-            around = ([value, _round(value / factor), _round(value * factor)] for value in best)
-            grid = [point for point in itertools.product(*around) if point not in scores]
+            steps, strengths = ([v, _round(v / factor), _round(v * factor)] for v in best)
+            grid = [point for point in itertools.product(steps, strengths) if point not in scores]
             # A fixed length, so that the search compiles once for each shape of image.
             for start in range(0, len(grid), 3):
                 points = (grid[start : start + 3] * 3)[:3]
                 shown = tqdm(cases, "tuning", unit="image", leave=False, disable=None)
-                rows = [_scores(case, prior, solver, np.float32(points)) for case in shown]
+                rows = [_scores(case, prior, solver, np.array(points, "f4")) for case in shown]
                 means = np.nan_to_num(np.mean(rows, 0), nan=-np.inf)
                 scores |= dict(zip(points, means.tolist(), strict=True))
             centre, best = best, max(scores, key=scores.__getitem__)
