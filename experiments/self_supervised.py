@@ -1,6 +1,6 @@
 """Score priors beside tuned, converged total variation on the test patient.
 
-python experiments/self_supervised.py DATA PRIOR[:sharp] ...
+python experiments/self_supervised.py DATA PRIOR[:sharp:STEPS] ...
 
 Slices are simulated as for training, and cut with the paper's 4x and 6x random masks. Every method
 gets the same estimated maps and noise level.
@@ -59,10 +59,10 @@ def total_variation(data: Path, rate: int) -> np.ndarray:
 
 
 def compare(data: Path, name: str, rate: int, baseline: np.ndarray) -> None:
-    folder, _, solver = name.partition(":")
+    folder, solver, steps = name.split(":") if ":" in name else (name, "fast", 0)
     prior = sharpjax.load_prior(folder)
     found = scores(
-        cases(data / "test", SLICES, rate), prior, named_solver(solver or "fast", None, prior)
+        cases(data / "test", SLICES, rate), prior, named_solver(solver, int(steps), prior)
     )
     gain = found - baseline
     margin = stats.t.ppf(0.975, SLICES - 1) * stats.sem(gain)

@@ -18,10 +18,12 @@ from sharpjax.operators.blur import SuperResolution
 from sharpjax.priors.base import Prior
 from sharpjax.solvers.base import Solver
 from sharpjax.solvers.driver import solve
+from sharpjax.threads import cores, in_threads
 
 TILE = 640
 HALO = 20
 SAMPLE = 64
+MOST_WORKERS = 3  # Each holds a tile's activations.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,7 +87,8 @@ def restore(pixels: np.ndarray, task: Task) -> np.ndarray:
         (scale * pixels.shape[0], scale * pixels.shape[1], pixels.shape[2]), pixels.dtype
     )
     key = jax.random.key(task.seed)
-    for tile in tqdm(tiles, unit="tile", disable=len(tiles) == 1 or None, leave=False):
+
+    def fill(tile: tuple[Span, ...]) -> None:
         y = pixels[tile[0].read, tile[1].read] / np.float32(white)
         x = solve(
             y, task.A, task.prior, key, solver=task.solver, noise=task.noise, strength=task.strength
@@ -93,6 +96,10 @@ def restore(pixels: np.ndarray, task: Task) -> np.ndarray:
         inner = (slice(scale * (k.start - r.start), scale * (k.stop - r.start)) for r, k in tile)
         place = (slice(scale * kept.start, scale * kept.stop) for _, kept in tile)
         out[*place] = np.round(white * np.asarray(x)[*inner].clip(0, 1))
+
+    workers = min(cores(), MOST_WORKERS) if jax.default_backend() == "cpu" else 1
+    done = in_threads(fill, tiles, workers)
+    list(tqdm(done, total=len(tiles), unit="tile", disable=len(tiles) == 1 or None, leave=False))
     return out
 
 
