@@ -53,18 +53,24 @@ def scan_cases(folder: str) -> list[Case]:
     return cases
 
 
+def shake(random: np.random.Generator) -> np.ndarray:
+    """A 13 x 13 kernel: the path of a point with random acceleration."""
+    path = np.cumsum(np.cumsum(random.normal(size=(2, 200)), 1), 1)
+    path -= path.mean(1, keepdims=True)
+    return np.histogram2d(*(6 * path / abs(path).max()), 13, [(-6.5, 6.5)] * 2)[0]
+
+
 def photo_cases(folder: str) -> list[Case]:
-    """Crops at 2x, with blurs from 0.8 to 1.8 pixels and noise up to 2%, rounded to 8 bits."""
+    """8-bit crops with noise up to 2%: blurred and halved, or every third one shaken."""
     photos, cases = read_photos(folder), []
     for seed in range(CASES):
         random, photo = np.random.default_rng(seed), photos[seed % len(photos)]
         top, left = (random.integers(n - PHOTO - 32) for n in photo.shape[:2])
         wide = photo[top : top + PHOTO + 32, left : left + PHOTO + 32] / np.float32(255)
         taps = np.exp(-0.5 * (np.arange(-6, 7) / random.uniform(0.8, 1.8)) ** 2)
-        A = sharpjax.SuperResolution(
-            np.float32(np.outer(taps, taps) / taps.sum() ** 2), 2, "corner"
-        )
-        y = np.asarray(A(wide))[8:-8, 8:-8]
+        kernel, scale = (np.outer(taps, taps), 2) if seed % 3 else (shake(random), 1)
+        A = sharpjax.SuperResolution(np.float32(kernel / kernel.sum()), scale, "corner")
+        y = np.asarray(A(wide))[16 // scale : -16 // scale, 16 // scale : -16 // scale]
         y = y + (0, 0, 0.005, 0.01, 0.02)[seed % 5] * random.normal(size=y.shape)
         y = np.float32(np.round(255 * y.clip(0, 1)) / 255)
         cases.append(Case(y, A, jax.jit(picture_noise)(y), wide[16:-16, 16:-16]))

@@ -37,7 +37,9 @@ def test_the_papers_networks_have_their_sizes_and_run(domain, millions):
 def test_the_large_preset_has_the_public_networks_weights():
     theirs = json.loads(np.load(STORED)["large"].item())
     ours = {public_name(k): w.size for k, w in weights_of(outline("photo", "adm-photo")).items()}
-    assert ours == {k: n // (2 if k.startswith("out.2") else 1) for k, n in theirs.items() if "." in k}
+    assert ours == {
+        k: n // (2 if k.startswith("out.2") else 1) for k, n in theirs.items() if "." in k
+    }
 
 
 def test_imported_weights_give_pytorchs_output(tmp_path):

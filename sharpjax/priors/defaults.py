@@ -41,7 +41,7 @@ _SETTINGS: dict[str, dict[str, dict[str, float]]] = {
             "level_per_noise": 1.3,
             "noise_floor": 0.00061,
             "first_weight": 0.045,
-            "weight": 0.51,
+            "weight": 1.0,
             "weight_power": 2.4,
             "least_weight": 5.0,
             "final_weight": 1.7,
