@@ -3,7 +3,7 @@
 python experiments/tradeoff.py DATA docs/tradeoff.png
 
 sharpjax does all 16 slices in a new process with an empty cache. The peers work slice by slice, so
-they do three, on which everyone is scored.
+they do two, on which everyone is scored.
 """
 
 import os
@@ -30,7 +30,7 @@ from sharpjax.quality import QUALITIES
 from sharpjax.simulation import coil_maps
 from sharpjax.training.datasets import read_slices
 
-SIDE, COILS, SLICES, SCORED = 320, 16, 16, (2, 7, 12)
+SIDE, COILS, SLICES, SCORED = 320, 16, 16, (5, 10)
 Point = tuple[str, str, float, np.ndarray]  # The tool, its setting, seconds and an image.
 
 

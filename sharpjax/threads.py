@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+MOST_CORES = 16
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 

@@ -72,3 +72,11 @@ def test_picture_noise(noise, name):
     clean = getattr(skimage.data, name)()[:300, :400] / 255
     noisy = np.round(255 * (clean + noise * normal(0, clean.shape, "f4")).clip(0, 1))
     assert estimate_noise(noisy.astype(np.uint8)) == pytest.approx(noise, 0.25)
+
+
+@pytest.mark.parametrize("scale", [0, 1e-8, 1e6])
+def test_the_noise_estimate_is_the_same_in_numpy_and_in_jax(scale):
+    y = np.complex64(scale * head_kspace(noise=0.01) * lines(40))
+    assert kspace_noise(y) == pytest.approx(
+        float(kspace_noise(jax.numpy.asarray(y))), rel=1e-3, abs=0
+    )

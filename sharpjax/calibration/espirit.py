@@ -13,7 +13,7 @@ from sharpjax.linalg import einsum, peak, rss, safe_divide
 from sharpjax.noise import kspace_noise
 
 WINDOW = (48, 32)
-GRID = 96
+GRID = 64
 ITERATIONS = 24
 THRESHOLD = 0.012
 SECOND_SET_CROP = 0.8

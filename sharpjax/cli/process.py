@@ -10,16 +10,22 @@ import warnings
 from sharpjax.cache import cache_folder
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8
+QUICK_COMPILER = "--xla_cpu_use_fusion_emitters=false --xla_llvm_disable_expensive_passes=true"
 
 
-def prepare_to_solve() -> None:
+def prepare_to_solve(cpu_devices: int = 1) -> None:
     """Import JAX, set up so that a command starts soon and keeps every core busy."""
-    if "jax" not in sys.modules:
+    first = "jax" not in sys.modules
+    if first:
+        os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(cpu_devices))
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The cores have a slice each.
+        os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")  # Slow to clear, for brief use.
         gc.set_threshold(100_000)  # Importing and tracing make many objects, and little garbage.
         keep_freed_memory()
     import jax
 
+    if first and jax.__version_info__[:2] == (0, 10):  # XLA aborts on a flag that it has dropped.
+        os.environ.setdefault("XLA_FLAGS", QUICK_COMPILER)
     # Then a program runs in the thread that calls it, and several can run at once.
     jax.config.update("jax_cpu_enable_async_dispatch", False)
     # A compilation cache that is damaged or unwritable is ignored.

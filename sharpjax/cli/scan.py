@@ -18,6 +18,7 @@ from sharpjax.cli.common import (
 )
 from sharpjax.cli.process import prepare_to_solve
 from sharpjax.errors import SharpjaxError
+from sharpjax.threads import MOST_CORES, cores
 
 FORMATS = ("png", "cfl", "npy", "mat", "h5", "nii", "nii.gz")
 
@@ -54,7 +55,7 @@ def mri(scan: Path, output: Path, format: str | None, **settings: Any) -> None:
     SCAN is a fastMRI, ISMRMRD, BART, MATLAB or NumPy file, zero where unmeasured. A folder that was
     interrupted continues when the command is repeated.
     """
-    prepare_to_solve()
+    prepare_to_solve(cpu_devices=min(cores(), MOST_CORES))
     join_hosts(settings)
     from sharpjax import devices
     from sharpjax.jobs.options import Options

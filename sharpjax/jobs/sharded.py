@@ -1,6 +1,5 @@
 """Solve a batch of slices, vmapped on each device and sharded over this host's devices."""
 
-import functools
 from collections.abc import Sequence
 
 import jax
@@ -17,13 +16,20 @@ ACCELERATOR_BATCH = 8
 
 
 class BatchSolver:
-    """Solves up to `size` problems of one shape in a call, of `count` that are to come."""
+    """Solves up to `size` problems of one shape in a call, of `count` that are to come.
 
-    def __init__(self, count: int, prior: Prior, solver: Solver, seed: int, strength: float):
-        local = jax.local_devices()[:count]
+    `room` is how many a CPU may hold at once.
+    """
+
+    def __init__(
+        self, count: int, room: int, prior: Prior, solver: Solver, seed: int, strength: float
+    ):
+        on_cpu = jax.default_backend() == "cpu"
+        local = jax.local_devices()[: min(count, room) if on_cpu else count]
         # A CPU gains nothing from a batch, and loses its cache.
-        each = 1 if jax.default_backend() == "cpu" else ACCELERATOR_BATCH
+        each = 1 if on_cpu else ACCELERATOR_BATCH
         self.size = len(local) * min(each, -(-count // len(local)))
+        self._solve = _solve_on_cores if on_cpu and len(local) > 1 else _solve_on_devices
         self._mesh = devices.mesh(local)
         shared = (prior, solver, np.int32(seed), np.float32(strength))
         self._shared = jax.device_put(shared, jax.NamedSharding(self._mesh, jax.P()))
@@ -33,10 +39,9 @@ class BatchSolver:
         filled = [(y, A, np.float32(noise)) for y, A, noise in [*problems] * self.size]
         stacked = jax.tree.map(lambda *arrays: np.stack(arrays), *filled[: self.size])
         spread = jax.device_put(stacked, jax.NamedSharding(self._mesh, jax.P(devices.AXIS)))
-        return np.asarray(_solve(self._mesh, spread, self._shared))[: len(problems)]
+        return np.asarray(self._solve(self._mesh, spread, self._shared))[: len(problems)]
 
 
-@functools.partial(jax.jit, static_argnums=0)
 def _solve(mesh: jax.sharding.Mesh, problems: tuple, shared: tuple) -> Array:
     def one(problem: tuple, shared: tuple) -> Array:
         (y, A, noise), (prior, solver, seed, strength) = problem, shared
@@ -53,3 +58,10 @@ def _solve(mesh: jax.sharding.Mesh, problems: tuple, shared: tuple) -> Array:
         several, mesh=mesh, in_specs=(split, jax.P()), out_specs=split, check_vma=False
     )
     return sharded(problems, shared)  # type: ignore[no-any-return]
+
+
+_solve_on_devices = jax.jit(_solve, static_argnums=0)
+# Where each core is a device, splitting its operations among threads only adds waiting.
+_solve_on_cores = jax.jit(
+    _solve, static_argnums=0, compiler_options={"xla_cpu_multi_thread_eigen": False}
+)

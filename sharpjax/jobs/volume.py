@@ -27,10 +27,9 @@ from sharpjax.noise import kspace_noise
 from sharpjax.operators.mri import MRI
 from sharpjax.priors.store import load_prior
 from sharpjax.solvers.choice import named_solver
-from sharpjax.threads import cores, in_threads
+from sharpjax.threads import MOST_CORES, cores, in_threads
 
 MODEL_ERROR = 0.02
-MOST_WORKERS = 16
 WORKING_SAMPLES = 2**25
 Raw = tuple[int, np.ndarray, Preparation]
 
@@ -108,13 +107,14 @@ class Volume:
     def _images(self, slices: range) -> Iterator[np.ndarray]:
         """This thread reads and reports; others calibrate, solve and finish, a slice each."""
         options = self.options
-        workers = max(1, min(cores(), MOST_WORKERS, WORKING_SAMPLES // math.prod(self.scan.shape)))
+        room = max(1, WORKING_SAMPLES // math.prod(self.scan.shape))
+        workers = min(cores(), MOST_CORES, room)
         prepared = in_threads(self._prepare, map(self._read_slice, slices), workers)
         frames = in_threads(self._pose, self._frames(prepared), workers)
         prior = load_prior(options.chosen_prior)
         solver = named_solver(options.solver, options.steps, prior, options.preset.scan_effort)
         count = len(slices) * self.scan.frames
-        solve = BatchSolver(count, prior, solver, options.seed, options.strength)
+        solve = BatchSolver(count, room, prior, solver, options.seed, options.strength)
 
         def finish(batch: list[Frame]) -> list[tuple[np.ndarray, Report]]:
             solved = solve([(frame.y, frame.A, frame.noise) for frame in batch])
@@ -127,7 +127,8 @@ class Volume:
                 yield image
 
     def _read(self, index: int, frame: int) -> np.ndarray:
-        return np.asarray(self.scan.read(index, frame) * self.mask)
+        kspace = self.scan.read(index, frame)
+        return kspace if self.mask.all() else np.asarray(kspace * self.mask)
 
     def _read_slice(self, index: int) -> Slice:
         first = self._read(index, 0)

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-import jax.numpy as jnp
+import jax
 from flax import nnx
 
 from sharpjax.degradations import BlurFamily, MaskFamily
@@ -27,7 +27,7 @@ def load_prior(name: str | os.PathLike[str]) -> NetworkPrior:
         prior = _outline(description)
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
         raise checkpoint.damaged(folder, error) from error
-    weights = {k: jnp.asarray(v) for k, v in checkpoint.read_arrays(folder, "weights").items()}
+    weights = jax.device_put(checkpoint.read_arrays(folder, "weights"))
     return dataclasses.replace(prior, network=with_weights(prior.network, weights))
 
 
