@@ -1,11 +1,13 @@
 """Time the parts of a reconstruction beside BART, SigPy and deepinv. Run it on an idle machine.
 
-python experiments/benchmark.py
+python experiments/benchmark.py [--keep-memory]
 
-It needs `bart` on the PATH, and `pip install sigpy deepinv`.
+It needs `bart` on the PATH, and `pip install sigpy deepinv`. The option sets glibc's allocator as
+our commands do, for all the libraries in this process.
 """
 
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -105,7 +107,8 @@ def training() -> None:
 
 
 if __name__ == "__main__":
-    keep_freed_memory()  # As the commands do. It serves the Python peers as well.
+    if "--keep-memory" in sys.argv:
+        keep_freed_memory()
     with tempfile.TemporaryDirectory() as scratch:
         mri(Path(scratch))
     photograph()

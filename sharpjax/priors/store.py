@@ -20,7 +20,7 @@ FAMILIES: dict[str, Any] = {"mask": MaskFamily, "blur": BlurFamily}
 
 
 def load_prior(name: str | os.PathLike[str]) -> NetworkPrior:
-    """Load "mri", "photo", a checkpoint folder, or the newest checkpoint of a training run."""
+    """Load "mri", "mri-large", "mri-self", "photo", a checkpoint, or a training run's newest."""
     folder = locate(name)
     description = checkpoint.read_description(folder)
     try:
