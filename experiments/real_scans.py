@@ -49,7 +49,7 @@ def variants() -> Iterator[tuple[str, Any, Any, int]]:
     prior, Fast = sharpjax.load_prior("mri"), sharpjax.FastShaRP
     for seed in range(3):
         yield f"default, seed {seed}", prior, Fast(alpha=0.5), seed
-        yield f"H = I, seed {seed}", prior, Fast(alpha=0.0), seed
+        yield f"H = I, seed {seed}", prior, Fast(alpha=0.0, injection=0.5), seed
     yield "noise at full strength", prior, Fast(alpha=0.5, injection=1.0), 0
     yield "no noise", prior, Fast(alpha=0.5, injection=0.0), 0
     yield "no momentum", prior, Fast(alpha=0.5, momentum=0.0), 0
