@@ -27,7 +27,7 @@ from sharpjax.training.datasets import read_photos, read_slices
 from sharpjax.training.patches import ScanPatches, planes_of
 from sharpjax.training.validation import Case
 
-FIXED = ("steps", "cg_steps", "injection", "step", "strength", "least_weight", "haste")
+FIXED = ("steps", "cg_steps", "injection", "step", "strength", "least_weight", "haste", "paired")
 SCAN, PHOTO, CASES = (96, 208), 96, 72
 
 

@@ -49,6 +49,7 @@ _SETTINGS: dict[str, dict[str, dict[str, float]]] = {
             "bend": 0.84,
             "carry": 0.61,
             "averaging": 0.73,
+            "paired": 1,
         },
         "sharp": {"level_floor": 0.035, "level_per_noise": 2.5, "weight": 0.06, "step": 1.9},
     },

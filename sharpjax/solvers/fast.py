@@ -27,6 +27,7 @@ CONSTANTS = {
     "carry": 1.0,
     "averaging": 1.0,
     "haste": 0.0,
+    "paired": 0,
     "least_weight": 0.0,
     "final_distrust": 0.0,
 }
@@ -43,6 +44,7 @@ class State(NamedTuple):
     z: Array  # after restoration
     u: Array  # the running sum of x - z
     mean: Array  # of z, over the last steps
+    noise: Array | None  # the last n, if steps come in pairs
 
 
 @pytree
@@ -83,7 +85,8 @@ class FastShaRP(Solver):
     def init(self, problem: Problem) -> State:
         x, weight = problem.start, self._schedule(problem, 0.0)[1]
         first = _constants(problem)["first_weight"] * problem.gain
-        return State(x, x, first.astype(weight.dtype), x, jnp.zeros_like(x), x)
+        noise = jnp.zeros_like(x) if _constants(problem)["paired"] else None
+        return State(x, x, first.astype(weight.dtype), x, jnp.zeros_like(x), x, noise)
 
     def step(self, problem: Problem, state: State, index: Array, key: Array) -> State:
         c, (family_key, noise_key, view_key) = _constants(problem), jax.random.split(key, 3)
@@ -95,12 +98,16 @@ class FastShaRP(Solver):
         sigma = sigma_at(level, H.alpha)
         x = self._data_step(problem, state.target, state.weight, state.x)
         v = x + state.u
-        s = H(v) + share * sigma * noise_like(noise_key, v)
+        n = noise_like(noise_key, v)
+        if state.noise is not None:  # Opposite draws cancel in the mean, so tiles agree closely.
+            n = jnp.where(index % 2 == 1, -state.noise, n)
+        s = H(v) + share * sigma * n
         z = problem.prior.restore(s, H, sigma, guess=v, key=view_key).astype(v.dtype)
         u = c["carry"] * (v - z)
         ahead = z + self.momentum * (index > 0) * (z - state.z)
         averaged = 1 + c["averaging"] * jnp.maximum(0, index - (3 * self.steps) // 4)
-        return State(x, ahead - u, weight, z, u, state.mean + (z - state.mean) / averaged)
+        mean = state.mean + (z - state.mean) / averaged
+        return State(x, ahead - u, weight, z, u, mean, None if state.noise is None else n)
 
     def image(self, state: State) -> Array:
         return state.z
