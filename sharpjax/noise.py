@@ -46,7 +46,7 @@ def kspace_noise(y: ArrayLike) -> Array:
 
     A NumPy array is handled in NumPy, which takes less time than compiling would.
     """
-    return _in_numpy(y) if isinstance(y, np.ndarray) else _in_jax(jnp.asarray(y))  # type: ignore[no-any-return]
+    return _in_numpy(y) if isinstance(y, np.ndarray) else _in_jax(jnp.asarray(y))  # type: ignore[return-value]
 
 
 @jax.jit
