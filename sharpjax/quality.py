@@ -15,5 +15,5 @@ class Quality(NamedTuple):
 QUALITIES = {
     "fast": Quality("mri", 8, 0.375, 0.4),
     "default": Quality("mri", 12, 1, 1),
-    "best": Quality("mri-large", 16, 2, 2),
+    "best": Quality("mri-large", 16, 2, 1),
 }
