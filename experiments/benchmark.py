@@ -90,7 +90,7 @@ def photograph() -> None:
 
 def training() -> None:
     prior = sharpjax.load_prior("photo")
-    settings = Settings("photo", optimiser="adam", **defaults("photo", "unet", False))
+    settings = Settings("photo", optimiser="adam", **defaults("photo", "unet", None, False))
     update, states = make_update(prior, settings), [devices.replicated(fresh(prior, settings))]
     examples = jax.random.uniform(KEY, (settings.batch, *settings.patch, 3))
 

@@ -16,7 +16,7 @@ import sharpjax
 from sharpjax import masks
 from sharpjax.networks.weights import weights_of
 from sharpjax.solvers.base import Problem
-from sharpjax.solvers.fast import CONSTANTS, STRONG_NOISE
+from sharpjax.solvers.fast import STRONG_NOISE
 
 Tensor = torch.Tensor
 LAST = torch.channels_last
@@ -106,7 +106,8 @@ def admm(
     passband: float = 1,
     gain: float = 1,
 ) -> Tensor:
-    solver, c = sharpjax.FastShaRP().tuned(prior), CONSTANTS | prior.defaults("fast")
+    solver = sharpjax.FastShaRP().tuned(prior)
+    c = solver.constants_for(prior)
     problem = Problem(None, None, None, np.ones(3), gain, passband, noise, prior, 1.0)
     x = target = z = mean = start
     u, weight = 0 * start, c["first_weight"] * gain

@@ -5,6 +5,7 @@ python experiments/fit_schedule.py PRIOR VALIDATION STEPS CG_STEPS [ITERATIONS]
 It starts from the prior's own constants, and prints new ones for `priors/defaults.py`.
 """
 
+import dataclasses
 import sys
 from pathlib import Path
 from typing import Any
@@ -20,23 +21,13 @@ import sharpjax
 from sharpjax import fourier
 from sharpjax.noise import kspace_noise, picture_noise
 from sharpjax.priors.network import NetworkPrior
-from sharpjax.pytree import pytree
 from sharpjax.simulation import coil_maps
-from sharpjax.solvers.fast import CONSTANTS
 from sharpjax.training.datasets import read_photos, read_slices
 from sharpjax.training.patches import ScanPatches, planes_of
 from sharpjax.training.validation import Case
 
 FIXED = ("steps", "cg_steps", "injection", "step", "strength", "least_weight", "haste", "paired")
 SCAN, PHOTO, CASES = (96, 208), 96, 72
-
-
-@pytree
-class Trial(NetworkPrior):
-    constants: Any = None
-
-    def defaults(self, solver: str) -> dict[str, float]:
-        return NetworkPrior.defaults(self, solver) | self.constants
 
 
 def scan_cases(folder: str) -> list[Case]:
@@ -78,7 +69,7 @@ def photo_cases(folder: str) -> list[Case]:
 
 
 def fit(prior: NetworkPrior, cases: list[Case], solver: Any, iterations: int) -> dict[str, float]:
-    own = CONSTANTS | prior.defaults("fast")
+    own = solver.constants_for(prior)
     logs = {name: jnp.log(jnp.float32(v)) for name, v in own.items() if v and name not in FIXED}
     optimiser = optax.chain(
         optax.clip_by_global_norm(3.0), optax.adam(optax.linear_schedule(0.06, 0, iterations))
@@ -87,7 +78,7 @@ def fit(prior: NetworkPrior, cases: list[Case], solver: Any, iterations: int) ->
     @jax.jit
     @jax.value_and_grad
     def loss(logs: Any, prior: NetworkPrior, case: Case, key: Any) -> Any:
-        trial = Trial(**vars(prior), constants=jax.tree.map(jnp.exp, logs))
+        trial = dataclasses.replace(prior, trial=jax.tree.map(jnp.exp, logs))
         return -case.score(
             sharpjax.solve(case.y, case.A, trial, key, solver=solver, noise=case.noise)
         )
@@ -105,6 +96,6 @@ def fit(prior: NetworkPrior, cases: list[Case], solver: Any, iterations: int) ->
 if __name__ == "__main__":
     name, folder, steps, cg_steps, *rest = sys.argv[1:]
     prior = sharpjax.load_prior(name)
-    make = scan_cases if isinstance(prior.family, sharpjax.MaskFamily) else photo_cases
+    make = scan_cases if prior.domain == "mri" else photo_cases
     solver = sharpjax.FastShaRP(int(steps), int(cg_steps))
     print(fit(prior, make(folder), solver, int(*rest or [2 * CASES])))

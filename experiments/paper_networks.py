@@ -23,7 +23,7 @@ def placed(tree: object, *axes: str) -> object:
 
 def describe(domain: str) -> None:
     name = f"adm-{domain}"
-    usual = defaults(domain, name, False) | {"domain": domain, "network": name}
+    usual = defaults(domain, name, None, False) | {"domain": domain, "network": name}
     prior = jax.eval_shape(lambda: untrained(Settings(**usual)))
     x = np.ones(usual["patch"], "c8") if domain == "mri" else np.ones((*usual["patch"], 3), "f4")
     random = np.random.default_rng(0)

@@ -18,8 +18,8 @@ from simulate import SIDE, measure, scene
 import sharpjax
 from sharpjax.jobs.corpus import spread
 from sharpjax.noise import kspace_noise
+from sharpjax.solvers.baselines.tv import TotalVariation
 from sharpjax.solvers.choice import named_solver
-from sharpjax.solvers.tv import TotalVariation
 from sharpjax.training.datasets import read_slices
 from sharpjax.training.validation import Case, answer
 
@@ -46,12 +46,15 @@ def scores(problems: list[Case], prior: Any, solver: Any) -> np.ndarray:
 def total_variation(data: Path, rate: int) -> np.ndarray:
     scale, tuning = sharpjax.load_prior("mri"), cases(data / "validation", 4, rate)
     best = max(
-        TV_WEIGHTS, key=lambda w: scores(tuning, scale, TotalVariation(TV_STEPS, 3, w)).mean()
+        TV_WEIGHTS, key=lambda w: scores(tuning, scale, TotalVariation(TV_STEPS, 3, w, 0.0)).mean()
     )
     once, thrice = (
-        scores(tuning, scale, TotalVariation(n, 3, best)).mean() for n in (TV_STEPS, 3 * TV_STEPS)
+        scores(tuning, scale, TotalVariation(n, 3, best, 0.0)).mean()
+        for n in (TV_STEPS, 3 * TV_STEPS)
     )
-    found = scores(cases(data / "test", SLICES, rate), scale, TotalVariation(TV_STEPS, 3, best))
+    found = scores(
+        cases(data / "test", SLICES, rate), scale, TotalVariation(TV_STEPS, 3, best, 0.0)
+    )
     print(
         f"{rate}x TV {found.mean():.2f} dB; weight {best}; {thrice - once:+.3f} dB for 3x the steps"
     )

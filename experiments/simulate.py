@@ -19,19 +19,25 @@ from sharpjax.training.datasets import read_slices
 SIDE, COILS, NOISE = 224, 8, 0.005
 
 
-def scene(image: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """The slice at SIDE x SIDE with a smooth phase and a peak of 1, and its full k-space."""
+def scanned(image: np.ndarray, random: np.random.Generator, side: int) -> tuple[np.ndarray, ...]:
+    """The slice at side x side with a smooth phase and a peak of 1, and coil maps for it."""
     spare = max(image.shape) - np.array(image.shape)
     image = np.pad(image, [(n // 2, n - n // 2) for n in spare])
-    image = fourier.to_image(fourier.crop(fourier.to_kspace(image), (SIDE, SIDE)))
-    rows, columns = np.mgrid[-1 : 1 : SIDE * 1j, -1 : 1 : SIDE * 1j]
+    image = fourier.to_image(fourier.crop(fourier.to_kspace(image), (side, side)))
+    rows, columns = np.mgrid[-1 : 1 : side * 1j, -1 : 1 : side * 1j]
     terms = np.stack([rows**0, rows, columns, rows**2, rows * columns, columns**2])
     image = np.rot90(image, random.integers(4)) / abs(image).max()
     image = image * np.exp(1j * np.tensordot(random.normal(size=6), terms, 1))
     maps = jax.jit(coil_maps, static_argnums=(1, 2))(
         jax.random.key(random.integers(2**31)), image.shape, COILS
     )
-    return abs(image), fourier.to_kspace(np.asarray(maps) * image)
+    return image, np.asarray(maps)
+
+
+def scene(image: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """A slice's magnitude and its full k-space."""
+    image, maps = scanned(image, random, SIDE)
+    return abs(image), fourier.to_kspace(maps * image)
 
 
 def measure(

@@ -31,6 +31,8 @@ __all__ = [
     "line_mask",
     "linear_operator",
     "load_prior",
+    "lpips",
+    "method",
     "reconstruct",
     "regulariser",
     "regulariser_gradient",

@@ -1,6 +1,7 @@
 """Fourier transforms, conjugate gradients and other arithmetic, all with finite gradients."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +9,8 @@ import numpy as np
 from jax import Array
 
 Scalar = float | Array
+Map = Callable[[Array], Array]
+Inner = Callable[[Array, Array], Array]
 PLANE = (-2, -1)
 
 
@@ -76,32 +79,52 @@ def row_inner(a: Array, b: Array) -> Array:
     return jnp.sum((jnp.conj(a) * b).real, (*range(a.ndim - 2), a.ndim - 1), keepdims=True)
 
 
+class CGState(NamedTuple):
+    solution: Array
+    residual: Array
+    direction: Array
+    product: Array  # of the residual and its preconditioned form
+
+
+def _unchanged(x: Array) -> Array:
+    return x
+
+
+def cg_start(residual: Array, precondition: Map = _unchanged, inner: Inner = inner) -> CGState:
+    z = precondition(residual)
+    return CGState(jnp.zeros_like(residual), residual, z, inner(residual, z))
+
+
+def cg_step(
+    apply: Map, state: CGState, precondition: Map = _unchanged, inner: Inner = inner
+) -> CGState:
+    d, r, p, rr = state
+    q = apply(p)
+    step = safe_divide(rr, inner(p, q))
+    d, r = d + step * p, r - step * q
+    z = precondition(r)
+    new = inner(r, z)
+    return CGState(d, r, z + safe_divide(new, rr) * p, new)
+
+
 def cg(
-    apply: Callable[[Array], Array],
+    apply: Map,
     residual: Array,
     iterations: int,
-    precondition: Callable[[Array], Array] = lambda r: r,
-    inner: Callable[[Array, Array], Array] = inner,
+    precondition: Map = _unchanged,
+    inner: Inner = inner,
 ) -> Array:
     """Solve apply(d) = residual by conjugate gradients from zero. `apply` is positive definite.
 
     If it treats each row alone, `row_inner` gives each row step sizes of its own.
     """
 
-    def iterate(state: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], None]:
-        d, r, p, rr = state
-        q = apply(p)
-        step = safe_divide(rr, inner(p, q))
-        d, r = d + step * p, r - step * q
-        z = precondition(r)
-        new = inner(r, z)
-        return (d, r, z + safe_divide(new, rr) * p, new), None
+    def iterate(state: CGState, _: None) -> tuple[CGState, None]:
+        return cg_step(apply, state, precondition, inner), None
 
     size = peak(residual)
-    r = residual / size
-    z = precondition(r)
-    start: tuple[Array, ...] = (jnp.zeros_like(r), r, z, inner(r, z))
-    return size * jax.lax.scan(iterate, start, length=iterations)[0][0]
+    start = cg_start(residual / size, precondition, inner)
+    return size * jax.lax.scan(iterate, start, length=iterations)[0].solution
 
 
 def smooth(x: Array, width: float, axes: tuple[int, ...]) -> Array:

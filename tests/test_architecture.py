@@ -7,7 +7,7 @@ import sharpjax
 import sharpjax.api
 
 LAYERS = [
-    {"errors", "version", "pytree", "cache", "devices", "threads", "quality"},
+    {"errors", "version", "pytree", "cache", "devices", "threads", "quality", "methods"},
     {"linalg", "fourier"},
     {"dense"},
     {"noise", "masks", "kernels", "metrics", "simulation", "files"},

@@ -30,8 +30,8 @@ from sharpjax.jobs import corpus
 from sharpjax.linalg import abs2, noise_like
 from sharpjax.priors import store
 from sharpjax.priors.exact import GaussianPrior
-from sharpjax.solvers.tv import TotalVariation
-from sharpjax.training.loss import _draw_level, measurement_loss
+from sharpjax.solvers.baselines.tv import TotalVariation
+from sharpjax.training.loss import draw_level, measurement_loss
 from sharpjax.training.measurements import Strip, line_weights, split
 
 
@@ -72,7 +72,7 @@ def test_the_weighted_loss_has_the_supervised_gradient_on_average():
 
     def supervised(prior):
         level_key, noise_key = jax.random.split(key)
-        M, sigma = sharpjax.MRI(masks[0], maps), _draw_level(prior, level_key)
+        M, sigma = sharpjax.MRI(masks[0], maps), draw_level(prior, level_key)
         s = M.adjoint(full + sigma * noise_like(noise_key, full))
         return abs2(prior.restore(s, MaskDegradation(1.0, M), sigma) - x).mean() / 0.05**2
 
@@ -106,7 +106,7 @@ def test_total_variation_reaches_the_minimum_that_scipy_finds(float64):
     smooth = jax.jit(jax.value_and_grad(lambda v: cost((v[:48] + 1j * v[48:]).reshape(6, 8), 1e-5)))
     v = minimize(smooth, np.zeros(96), jac=True, method="BFGS", options={"gtol": 1e-7}).x
     unscaled = GaussianPrior(np.zeros((6, 8), "c16"), np.eye(48), sharpjax.MaskFamily())
-    solver = TotalVariation(1000, 5, 0.05)
+    solver = TotalVariation(1000, 5, 0.05, 0.0)
     x = sharpjax.solve(y, sharpjax.MRI(mask, maps), unscaled, jax.random.key(0), solver=solver)
     assert cost(x) <= cost((v[:48] + 1j * v[48:]).reshape(6, 8)) + 1e-6
     assert error(x.ravel(), v[:48] + 1j * v[48:]) < 1e-3

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from sharpjax.errors import SharpjaxError
+from sharpjax.methods import METHODS
 from sharpjax.quality import QUALITIES
 
 PATH = click.Path(path_type=Path, readable=False)
@@ -36,10 +37,14 @@ def solving_options(prior: str) -> Decorator:
         ),
         click.option("--prior", help=f"A shipped prior or a checkpoint. [{prior}]"),
         click.option(
+            "--method",
             "--solver",
-            type=click.Choice(["fast", "sharp"]),
+            "solver",
+            type=click.Choice(METHODS),
+            metavar="NAME",
             default="fast",
-            help="The fast form of ShaRP, or the paper's Algorithm 1. [fast]",
+            help="fast or sharp: the fast form of ShaRP, or the paper's Algorithm 1. Or a "
+            f"baseline: {', '.join(METHODS[2:])}. [fast]",
         ),
         click.option("--steps", type=click.IntRange(1), help="Solver steps, if not the default."),
         click.option("--seed", type=click.IntRange(0, 2**31 - 1), default=0, help="[0]"),

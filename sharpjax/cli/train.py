@@ -8,6 +8,7 @@ import click
 from sharpjax.cli.common import PATH, host_options, join_hosts, reading_options
 from sharpjax.cli.config import read_config
 from sharpjax.errors import SharpjaxError
+from sharpjax.methods import ITERATIVE
 from sharpjax.training.settings import CHOICES
 
 VALIDATION_IMAGES = 6
@@ -46,8 +47,8 @@ def _choice(name: str, help: str) -> Any:
 @click.option("--steps", type=int, help="Steps in all. [18000]")
 @click.option("--batch", type=int, help="Examples a step, over all devices. [mri 6, photo 8]")
 @click.option("--patch", type=(int, int), help="Their rows and columns. [mri 48 160, photo 64 64]")
-@_choice("network", "A small U-Net, or an ADM preset with defaults of its own. [unet]")
-@_choice("form", "Whether the network uses H, or sees only s, alpha and sigma. [informed]")
+@_choice("network", "A small U-Net; an ADM preset; or an end-to-end baseline. [unet]")
+@_choice("form", "Whether it uses H, sees only s, alpha and sigma, or only denoises. [informed]")
 @_choice("masks", "For mri: masks from 3x to 8x, or the paper's eight. [mixed]")
 @click.option("--widths", callback=_counts, help="The unet's channels at each level. [64,96,128]")
 @click.option("--blocks", callback=_counts, help="And its blocks. [mri 1,2,2, photo 2,1,2]")
@@ -108,7 +109,9 @@ def train(
 @click.argument("prior")
 @click.argument("data")
 @click.option("-o", "--output", type=PATH, help="A new folder for the tuned prior. [PRIOR itself]")
-@click.option("--solver", type=click.Choice(["fast", "sharp"]), default="fast", help="[fast]")
+@click.option(
+    "--method", "--solver", "solver", type=click.Choice(ITERATIVE), default="fast", help="[fast]"
+)
 @click.option("--steps", type=click.IntRange(1), help="Solver steps, if not the default.")
 @click.option("--images", type=click.IntRange(1), default=10, help="How many to score on. [10]")
 @reading_options("--data-domain")
@@ -128,13 +131,9 @@ def tune(
     """
     from sharpjax.jobs.training import Data
     from sharpjax.jobs.tuning import tune_prior
-    from sharpjax.priors.store import load_prior
-    from sharpjax.solvers.choice import named_solver
 
     held = Data(data, hints=_hints(options))
-    tune_prior(
-        prior, held, images, named_solver(solver, steps, load_prior(prior)), output, click.echo
-    )
+    tune_prior(prior, held, images, solver, steps, output, click.echo)
 
 
 def _hints(options: dict[str, Any]) -> Any:

@@ -6,6 +6,7 @@ import os
 
 from sharpjax.errors import SharpjaxError
 from sharpjax.files.scan import Hints
+from sharpjax.methods import METHODS
 from sharpjax.quality import QUALITIES, Quality
 
 PathLike = str | os.PathLike[str]
@@ -39,7 +40,7 @@ class Options:
             ("noise", self.noise is None or 0 <= self.noise < math.inf, "zero or more"),
             ("strength", 0 < self.strength < math.inf, "a number above zero"),
             ("quality", self.quality in QUALITIES, " or ".join(QUALITIES)),
-            ("solver", self.solver in ("fast", "sharp"), '"fast" or "sharp"'),
+            ("solver", self.solver in METHODS, "one of " + ", ".join(METHODS)),
             ("steps", self.steps is None or self.steps > 0, "1 or more"),
             ("coils", self.coils is None or self.coils > 0, "1 or more"),
             ("sets", self.sets in (None, 1, 2), "1 or 2"),

@@ -54,7 +54,8 @@ def settle(given: dict[str, Any], run: Path, start: str | None) -> Settings:
         inherited |= FINE_TUNING | {"learning_rate": slower, "levels": parent.levels}
     chosen = inherited | given
     literal = chosen.get("supervision", "references") != "references" and chosen.get("rounds") == 0
-    return Settings(**defaults(given["domain"], chosen.get("network", "unet"), literal) | chosen)
+    network, form = chosen.get("network", "unet"), chosen.get("form")
+    return Settings(**defaults(given["domain"], network, form, literal) | chosen)
 
 
 def starting_prior(settings: Settings, start: str) -> NetworkPrior:

@@ -3,13 +3,12 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from sharpjax.degradations import MaskFamily
 from sharpjax.errors import SharpjaxError
 from sharpjax.files.guard import refuse_overwrite
 from sharpjax.jobs.training import Data, cases
 from sharpjax.networks.weights import weights_of
 from sharpjax.priors import checkpoint, store
-from sharpjax.solvers.base import Solver
+from sharpjax.solvers.choice import named_solver
 from sharpjax.training.tuning import tune, with_tuning
 
 
@@ -17,19 +16,21 @@ def tune_prior(
     name: str,
     data: Data,
     images: int,
-    solver: Solver,
+    method: str,
+    steps: int | None,
     output: Path | None,
     say: Callable[[str], None],
 ) -> None:
     """Search, and save the result in the new folder `output` or else in the prior's own."""
     folder, prior = store.locate(name), store.load_prior(name)
+    solver = named_solver(method, steps, prior)
     if output is None and folder.resolve().is_relative_to(store.SHIPPED.resolve()):
         raise SharpjaxError(f"{name} is part of the package: name a folder for its copy with -o.")
     if output is not None:
         if output.exists():
             raise SharpjaxError(f"{output} exists already. Name a new folder.")
         refuse_overwrite([output], [])
-    problems = cases("mri" if isinstance(prior.family, MaskFamily) else "photo", data, images)
+    problems = cases(prior.domain, data, images)
     blind = sum(case.judge is not None for case in problems)
     say(f"{len(problems) - blind} images scored by PSNR, and {blind} on held-out k-space")
     tuned = tune(prior, problems, solver)

@@ -2,11 +2,13 @@
 
 import abc
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.degradations import Degradation, Family
+from sharpjax.degradations import Degradation, Family, MaskFamily
 from sharpjax.linalg import Scalar
+from sharpjax.operators.base import Operator
 
 
 class Prior(abc.ABC):
@@ -29,6 +31,16 @@ class Prior(abc.ABC):
         A prior may use `guess`, an image within the noise of H^-1 s, to save time, and `key` to
         draw one of several equally good estimates.
         """
+
+    def denoise(self, x: Array, A: Operator, sigma: Scalar, key: Array | None = None) -> Array:
+        """D(x, sigma): restoration from H = I, for the images of A."""
+        H = self.family.draw(jax.random.key(0), A, 0.0)
+        return self.restore(x, H, sigma, guess=x, key=key)
+
+    @property
+    def domain(self) -> str:
+        """Which images it knows: "mri" or "photo"."""
+        return "mri" if isinstance(self.family, MaskFamily) else "photo"
 
     def scale(self, x: Array) -> Array:
         """The factor by which images like the first guess x exceed those that the prior knows."""

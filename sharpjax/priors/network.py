@@ -1,12 +1,13 @@
 """A trained U-Net as a restoration prior."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.degradations import Degradation, Family, MaskFamily, i2sb_variances
+from sharpjax.degradations import Degradation, Family, i2sb_variances
 from sharpjax.errors import SharpjaxError
 from sharpjax.linalg import (
     Scalar,
@@ -19,23 +20,12 @@ from sharpjax.linalg import (
     smooth,
 )
 from sharpjax.networks.adm import ADM
-from sharpjax.networks.catalogue import Network, build
 from sharpjax.priors.base import Prior
 from sharpjax.pytree import pytree, static
 
-FORMS = ("informed", "paper")
 SMOOTHING = 3.0
 LARGEST_NOISE = 6.0
 Tuning = tuple[tuple[str, str, float], ...]
-
-
-def build_network(family: Family, form: str, sizes: dict[str, Any], seed: int = 0) -> Network:
-    """The network described, with the channels that `NetworkPrior` feeds it."""
-    channels, background = (2, 1) if isinstance(family, MaskFamily) else (3, 3)
-    inputs = background + channels * (2 if form == "informed" else 1)
-    if sizes["kind"] == "adm":
-        inputs = inputs + 1 if form == "informed" else channels
-    return build(sizes, inputs, channels, seed)
 
 
 @pytree
@@ -43,7 +33,7 @@ class NetworkPrior(Prior):
     """R(s, H) from a U-Net.
 
     Attributes:
-        network: the U-Net, whose weights are this pytree's only leaves.
+        network: the U-Net, whose weights are this pytree's leaves.
         family: the degradations that it was trained to undo.
         form: "paper" sees s, alpha and sigma. "informed" uses H: it sees u = H^-1 s and u - G u,
             so it only has to remove noise of a known colour.
@@ -51,15 +41,18 @@ class NetworkPrior(Prior):
         tuning: (solver, setting, value) for each tuned default.
         precision: "bfloat16" rounds the network's activations.
         remat: whether a gradient recomputes each block's activations.
+        trial: solver settings that override `tuning`. They are leaves, so a search can vary them
+            without compiling.
     """
 
-    network: Network
+    network: Any
     family: Family
     form: str = static("informed")
     levels: tuple[float, float] = static((0.003, 0.2))
     tuning: Tuning = static(())
     precision: str = static("float32")
     remat: bool = static(False)
+    trial: dict[str, Any] | None = None
 
     def restore(
         self,
@@ -70,17 +63,14 @@ class NetworkPrior(Prior):
         guess: Array | None = None,
         key: Array | None = None,
     ) -> Array:
-        if not self._is_mri and s.shape[-1] == 1:
-            return self._restore_grey(s, H, sigma, key)
-        if not self._is_mri and s.shape[-1] != 3:
-            raise SharpjaxError(f"The image has {s.shape[-1]} channels: pass grey (1) or RGB (3).")
+        if self.domain == "photo" and s.shape[-1] != 3:
+            return self._in_colour(s, sigma, key, lambda s, n: self.restore(s, H, n, key=key))
         if self.form == "paper" and isinstance(self.network, ADM):
             return self._restore_as_i2sb(s, H.alpha, sigma, key)
         level = self.level(sigma, H.alpha)
         u = H.invert(s, guess) if self.form == "informed" else s
         details = [u - H.G(u)] if self.form == "informed" else []
-        correct = self._correct_scan if self._is_mri else self._correct_photo
-        correction = correct(u, details, level, H.alpha, key)
+        correction = self._correct(u, details, level, H.alpha, key)
         if self.form == "informed":
             # The correction estimates unit noise. Bounding it stops a runaway on unfamiliar input.
             correction *= jax.lax.rsqrt(jnp.maximum(abs2(correction) / LARGEST_NOISE**2, 1))
@@ -94,7 +84,7 @@ class NetworkPrior(Prior):
 
     def scale(self, x: Array) -> Array:
         """For MRI, twice the intensity-weighted mean magnitude; photographs are in 0..1."""
-        if not self._is_mri:
+        if self.domain == "photo":
             return super().scale(x)
         size = peak(x)
         power = abs2(x / size)
@@ -102,52 +92,57 @@ class NetworkPrior(Prior):
 
     def limit(self, level: Array, x: Array) -> Array:
         """A network is unstable above the levels that it was trained on."""
-        grey = not self._is_mri and x.shape[-1] == 1
+        grey = self.domain == "photo" and x.shape[-1] == 1
         return jnp.minimum(level, self.levels[1] / (3**0.5 if grey else 1))
 
     def defaults(self, solver: str) -> dict[str, float]:
-        return {setting: value for name, setting, value in self.tuning if name == solver}
+        stored = {setting: value for name, setting, value in self.tuning if name == solver}
+        return stored | (self.trial or {})
 
-    @property
-    def _is_mri(self) -> bool:
-        return isinstance(self.family, MaskFamily)
-
-    def _restore_grey(self, s: Array, H: Degradation, sigma: Scalar, key: Array | None) -> Array:
-        """Restore a colour image whose mean is s: the network expects noise in colour as well."""
+    def _in_colour(
+        self, s: Array, sigma: Scalar, key: Array | None, restore: Callable[[Array, Scalar], Array]
+    ) -> Array:
+        """Restore a grey s as the mean of a colour image: the network expects noise in colour."""
+        if self.domain == "mri" or s.shape[-1] == 3:
+            return restore(s, sigma)
+        if s.shape[-1] != 1:
+            raise SharpjaxError(f"The image has {s.shape[-1]} channels: pass grey (1) or RGB (3).")
         colour, sigma = s.repeat(3, -1), 3**0.5 * sigma
         noise = noise_like(jax.random.key(0) if key is None else jax.random.fold_in(key, 1), colour)
         colour += sigma * (noise - noise.mean(-1, keepdims=True))
-        return self.restore(colour, H, sigma, key=key).mean(-1, keepdims=True)
+        return restore(colour, sigma).mean(-1, keepdims=True)
 
     def _restore_as_i2sb(self, s: Array, alpha: Scalar, sigma: Scalar, key: Array | None) -> Array:
         """I2SB's inputs and output, so that its weights can be fine-tuned: s on -1..1, a time."""
         variances = i2sb_variances()
         time = jnp.interp(alpha, variances / variances[-1], jnp.linspace(0.1, 1000, 1000))
         size = jnp.sqrt(alpha * float(variances[-1]) / 4 + sigma**2)
-        if not self._is_mri:
+        if self.domain == "photo":
             return s - size * self._view(2 * s[None] - 1, time, key)[0]
         out = self._view(jnp.stack([s.real, s.imag], -1).reshape(-1, *s.shape[-2:], 2), time, key)
         return s - size * jax.lax.complex(out[..., 0], out[..., 1]).reshape(s.shape)
 
-    def _correct_scan(
+    def _correct(
         self, u: Array, details: list[Array], level: Array, alpha: Scalar, key: Array | None
     ) -> Array:
+        coarse, fine = self._gains(level)
+        if self.domain == "photo":
+            low = smooth(u, SMOOTHING / 2, (0, 1))
+            parts = [coarse * (2 * low - 1), *(d * fine for d in (u - low, *details))]
+            return self._apply(jnp.concatenate(parts, -1)[None], level, alpha, key)[0]
         # The network works with the smooth phase taken out, so it need not learn every rotation.
         low = smooth(u, SMOOTHING, (-2, -1))
         magnitude = jnp.sqrt(abs2(low) + (0.01 * level) ** 2)
         phase = low / magnitude
-        parts = [d * jnp.conj(phase) * _gain(level) for d in (u - low, *details)]
-        features = jnp.stack([2 * magnitude, *(c for p in parts for c in (p.real, p.imag))], -1)
+        parts = [d * jnp.conj(phase) * fine for d in (u - low, *details)]
+        channels = [2 * coarse * magnitude, *(c for p in parts for c in (p.real, p.imag))]
+        features = jnp.stack(channels, -1)
         out = self._apply(features.reshape(-1, *features.shape[-3:]), level, alpha, key)
         return phase * jax.lax.complex(out[..., 0], out[..., 1]).reshape(u.shape)
 
-    def _correct_photo(
-        self, u: Array, details: list[Array], level: Array, alpha: Scalar, key: Array | None
-    ) -> Array:
-        low = smooth(u, SMOOTHING / 2, (0, 1))
-        parts = [2 * low - 1, *(d * _gain(level) for d in (u - low, *details))]
-        features = jnp.concatenate(parts, -1)
-        return self._apply(features[None], level, alpha, key)[0]
+    def _gains(self, level: Array) -> tuple[Scalar, Array]:
+        """For the smooth part and the rest: they bring the noise and the edges near unit size."""
+        return 1, jax.lax.rsqrt(0.1 * level)
 
     def _apply(self, features: Array, level: Array, alpha: Scalar, key: Array | None) -> Array:
         condition = jnp.stack([jnp.log(level / 0.025) / 1.5, 3 * (alpha - 0.5)])
@@ -178,8 +173,3 @@ class NetworkPrior(Prior):
 
 def _rearranged(images: Array, rows: Array, columns: Array) -> Array:
     return images.take(rows, 1, mode="clip").take(columns, 2, mode="clip")
-
-
-def _gain(level: Array) -> Array:
-    """Bring both the noise and the image's edges near unit size."""
-    return jax.lax.rsqrt(0.1 * level)

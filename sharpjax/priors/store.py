@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import jax
-from flax import nnx
 
 from sharpjax.degradations import BlurFamily, MaskFamily
 from sharpjax.errors import SharpjaxError
 from sharpjax.networks import catalogue
 from sharpjax.networks.weights import with_weights
 from sharpjax.priors import checkpoint
-from sharpjax.priors.network import FORMS, NetworkPrior, build_network
+from sharpjax.priors.forms import assemble
+from sharpjax.priors.network import NetworkPrior
 
 SHIPPED = Path(__file__).parents[1] / "weights"
 FAMILIES: dict[str, Any] = {"mask": MaskFamily, "blur": BlurFamily}
@@ -71,13 +71,10 @@ def _outline(description: dict[str, Any]) -> NetworkPrior:
     )
     family = FAMILIES[fields.pop("kind")](**fields)
     form, sizes = description["form"], description["network"]
-    if form not in FORMS:
-        raise ValueError(f"unknown form {form!r}")
-    network = nnx.eval_shape(lambda: build_network(family, form, sizes))
     tuning = tuple(
         (solver, setting, value + 0)
         for solver, settings in description["defaults"].items()
         for setting, value in settings.items()
     )
     low, high = description["noise"]["levels"]
-    return NetworkPrior(network, family, form, (low, high), tuning)
+    return jax.eval_shape(lambda: assemble(form, family, sizes, (low, high), tuning))

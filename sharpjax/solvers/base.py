@@ -45,6 +45,15 @@ class Problem(NamedTuple):
             )
         return self.noise
 
+    def data_gradient(self, x: Array) -> Array:
+        """A^H (A x - y)."""
+        return self.A.normal(x) - self.back
+
+    def data_step(self, z: Array, weight: Scalar, iterations: int, guess: Array) -> Array:
+        """The x that minimises |A x - y|^2 + weight |x - z|^2."""
+        x = self.A.data_step(z, self.y, weight, iterations, back=self.back, guess=guess)
+        return x.astype(z.dtype)
+
 
 class Solver(abc.ABC):
     """An iteration that the driver runs in `lax.scan`. Subclasses are pytrees."""
@@ -55,9 +64,16 @@ class Solver(abc.ABC):
     constants: ClassVar[dict[str, float]] = {"step": 1.0, "strength": 1.0}
     steps: Any
 
+    def usual(self, prior: Prior) -> dict[str, float]:
+        """The values of settings left at None: the prior's, or else `fallback`."""
+        return self.fallback | prior.defaults(self.name)
+
+    def constants_for(self, prior: Prior) -> dict[str, float]:
+        return self.constants | prior.defaults(self.name)
+
     def tuned(self, prior: Prior) -> Self:
-        """This solver, with each setting left at None taken from the prior, or from `fallback`."""
-        defaults = self.fallback | prior.defaults(self.name)
+        """This solver, with a value for each setting that has a usual one."""
+        defaults = self.usual(prior)
         unset = {k: v for k, v in defaults.items() if getattr(self, k, False) is None}
         return dataclasses.replace(self, **unset) if unset else self  # type: ignore[type-var]
 

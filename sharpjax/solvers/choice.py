@@ -1,16 +1,50 @@
-"""Solvers by the names that the commands use."""
+"""Solvers by name."""
 
+import dataclasses
+import math
+from typing import Any
+
+from sharpjax.errors import SharpjaxError
 from sharpjax.priors.base import Prior
 from sharpjax.solvers.base import Solver
+from sharpjax.solvers.baselines import denoising, diffusion, drp, end_to_end, grappa, linear, tv
+from sharpjax.solvers.baselines.base import OnePass
 from sharpjax.solvers.fast import FastShaRP
 from sharpjax.solvers.sharp import ShaRP
 
-SOLVERS = {FastShaRP.name: FastShaRP, ShaRP.name: ShaRP}
+_KINDS: tuple[Any, ...] = (
+    *(FastShaRP, ShaRP, linear.ZeroFilled, linear.CGSense, tv.TotalVariation, grappa.GRAPPA),
+    *(denoising.PnPFISTA, denoising.PnPADMM, denoising.DPIR, denoising.RED, denoising.SNORE),
+    *(drp.DRP, diffusion.DPS, diffusion.DDS, diffusion.DDNM, diffusion.DiffPIR),
+    *(end_to_end.E2EVarNet, end_to_end.SwinIR, end_to_end.SPICER),
+)
+SOLVERS = {kind.name: kind for kind in _KINDS}
+SHARES = {"tail": 1, "eta": 1, "alpha": 1}
+
+
+def method(name: str, /, **settings: Any) -> Solver:
+    """The named method, as a `solver=` for `solve`: `method("dds", steps=100, eta=0.8)`.
+
+    docs/baselines.md lists the names and their settings. Those not given take their defaults.
+    """
+    if name not in SOLVERS:
+        raise SharpjaxError(f"There is no method {name!r}: choose one of {', '.join(SOLVERS)}.")
+    known = [field.name for field in dataclasses.fields(SOLVERS[name])]
+    if unknown := sorted(settings.keys() - known):
+        raise SharpjaxError(
+            f"{name} has no setting {unknown[0]}: give {', '.join(known) or 'none'}."
+        )
+    for setting, value in settings.items():
+        limit = SHARES.get(setting, math.inf)
+        if isinstance(value, int | float) and not 0 <= value <= limit:
+            span = "zero or more" if limit == math.inf else f"from 0 to {limit}"
+            raise SharpjaxError(f"{setting} is {value}: give a number {span}.")
+    solver: Solver = SOLVERS[name](**settings)
+    return solver
 
 
 def named_solver(name: str, steps: int | None, prior: Prior, effort: float = 1) -> Solver:
     """The solver as tuned for the prior, with `steps` or else `effort` times its own."""
-    solver: Solver = SOLVERS[name](
-        steps or max(1, round(effort * SOLVERS[name]().tuned(prior).steps))
-    )
-    return solver
+    if steps is None and isinstance(solver := method(name), OnePass):
+        return solver
+    return method(name, steps=steps or max(1, round(effort * method(name).tuned(prior).steps)))

@@ -13,7 +13,7 @@ from sharpjax.networks.convolution import inside_loop
 from sharpjax.operators.base import Operator
 from sharpjax.priors.base import Prior
 from sharpjax.solvers.base import Problem, Solver
-from sharpjax.solvers.fast import FastShaRP
+from sharpjax.solvers.choice import method
 
 RUNAWAY = 1e4
 
@@ -47,7 +47,7 @@ def solve(
     prior_params: Prior,
     key: Array,
     *,
-    solver: Solver | None = None,
+    solver: Solver | str | None = None,
     noise: Scalar | None = None,
     strength: Scalar = 1.0,
 ) -> Array:
@@ -58,7 +58,8 @@ def solve(
         A: the operator, such as `MRI(mask, maps)`.
         prior_params: the prior, such as `load_prior("mri")`.
         key: a JAX random key. The same key gives the same image.
-        solver: `FastShaRP()` by default, or `ShaRP()` for the paper's Algorithm 1.
+        solver: `FastShaRP()` by default; `ShaRP()` for the paper's Algorithm 1; or a baseline, by
+            its name or from `method`.
         noise: the standard deviation of each real component of the noise, in the units of y.
             By default it is estimated from y.
         strength: above 1 smooths more, and below 1 less.
@@ -76,7 +77,7 @@ def run(
     prior_params: Prior,
     key: Array,
     *,
-    solver: Solver | None = None,
+    solver: Solver | str | None = None,
     noise: Scalar | None = None,
     strength: Scalar = 1.0,
     reference: ArrayLike | None = None,
@@ -90,13 +91,14 @@ def _checked(
     A: Operator,
     prior: Prior,
     key: Array,
-    solver: Solver | None,
+    solver: Solver | str | None,
     noise: Scalar | None,
     strength: Scalar,
     reference: ArrayLike | None,
     traced: bool,
 ) -> tuple[Array, Trace, Array | None]:
-    solver = FastShaRP() if solver is None else solver
+    if solver is None or isinstance(solver, str):
+        solver = method("fast" if solver is None else solver)
     for name, value, kind, example in (
         ("A", A, Operator, "sharpjax.MRI(mask, maps)"),
         ("prior_params", prior, Prior, 'sharpjax.load_prior("mri")'),

@@ -84,19 +84,22 @@ class FastShaRP(Solver):
 
     def init(self, problem: Problem) -> State:
         x, weight = problem.start, self._schedule(problem, 0.0)[1]
-        first = _constants(problem)["first_weight"] * problem.gain
-        noise = jnp.zeros_like(x) if _constants(problem)["paired"] else None
+        first = self.constants_for(problem.prior)["first_weight"] * problem.gain
+        noise = jnp.zeros_like(x) if self.constants_for(problem.prior)["paired"] else None
         return State(x, x, first.astype(weight.dtype), x, jnp.zeros_like(x), x, noise)
 
     def step(self, problem: Problem, state: State, index: Array, key: Array) -> State:
-        c, (family_key, noise_key, view_key) = _constants(problem), jax.random.split(key, 3)
+        c, (family_key, noise_key, view_key) = (
+            self.constants_for(problem.prior),
+            jax.random.split(key, 3),
+        )
         remaining = (self.steps - 1 - index) / max(self.steps - 1, 1)
         level, weight = self._schedule(problem, remaining)
         # A network that is told of strong noise and shown little is unstable.
         share = jnp.minimum(self.injection * jnp.sqrt(jnp.maximum(level / STRONG_NOISE, 1)), 1)
         H = problem.prior.family.draw(family_key, problem.A, self.alpha)
         sigma = sigma_at(level, H.alpha)
-        x = self._data_step(problem, state.target, state.weight, state.x)
+        x = problem.data_step(state.target, state.weight, self.cg_steps, state.x)
         v = x + state.u
         n = noise_like(noise_key, v)
         if state.noise is not None:  # Opposite draws cancel in the mean, so tiles agree closely.
@@ -113,15 +116,15 @@ class FastShaRP(Solver):
         return state.z
 
     def finish(self, problem: Problem, state: State) -> Array:
-        c = _constants(problem)
+        c = self.constants_for(problem.prior)
         # The noisier the data, the less of it should come back into the result.
         distrust = 1 + (c["final_distrust"] * problem.known_noise()) ** 2
         weight = c["final_weight"] * distrust * self._schedule(problem, 0.0)[1]
-        return self._data_step(problem, state.mean, weight, state.mean)
+        return problem.data_step(state.mean, weight, self.cg_steps, state.mean)
 
     def _schedule(self, problem: Problem, remaining: Scalar) -> tuple[Array, Array]:
         """The prior's noise level and the data step's weight, with this share of the run left."""
-        c, noise = _constants(problem), problem.known_noise()
+        c, noise = self.constants_for(problem.prior), problem.known_noise()
         # Fewer steps than the prior was tuned for can cross only a narrower range of levels.
         haste = max(c.get("steps", self.steps) / self.steps, LEAST_HASTE) ** c["haste"]
         last = jnp.sqrt((haste * c["level_floor"]) ** 2 + (c["level_per_noise"] * noise) ** 2)
@@ -134,11 +137,3 @@ class FastShaRP(Solver):
         rise = jnp.maximum(c["first_level"] / haste / last, 1) ** remaining ** c["bend"]
         weight = problem.strength * weight / rise ** c["weight_power"]
         return problem.prior.limit(last * rise, problem.start), weight
-
-    def _data_step(self, problem: Problem, z: Array, weight: Array, guess: Array) -> Array:
-        A, y, back = problem.A, problem.y, problem.back
-        return A.data_step(z, y, weight, self.cg_steps, back=back, guess=guess).astype(z.dtype)
-
-
-def _constants(problem: Problem) -> dict[str, float]:
-    return CONSTANTS | problem.prior.defaults(FastShaRP.name)

@@ -18,6 +18,7 @@ CONSTANTS = {
     "level_per_noise": 2.5,
     "weight": 0.4,
     "step": 1.8,
+    "late_step": 1.0,  # A factor on the step in the last third of the run.
     "strength": 1.0,
 }
 
@@ -67,7 +68,7 @@ class ShaRP(Solver):
             s = H(x) + sigma * noise_like(noise_key, x)
             return tau / sigma**2 * H.normal(x - R(s, H, sigma, guess=x))
 
-        grad_g = A.normal(x) - problem.back
+        grad_g = problem.data_gradient(x)
         grad_f = grad_g + jax.vmap(grad_h)(jax.random.split(key, self.draws)).mean(0)
         return (x - gamma * grad_f).astype(x.dtype)
 
@@ -75,7 +76,7 @@ class ShaRP(Solver):
         return state
 
     def _settings(self, problem: Problem, family: Family, index: Array) -> tuple[Any, Any, Any]:
-        c = CONSTANTS | problem.prior.defaults(self.name)
+        c = self.constants_for(problem.prior)
         gamma, tau, sigma = (self._at(name, index) for name in ("gamma", "tau", "sigma"))
         if sigma is None:
             noise = c["level_per_noise"] * problem.known_noise()
@@ -86,7 +87,8 @@ class ShaRP(Solver):
             tau = c["weight"] * problem.gain * sigma**2
         tau = tau * problem.strength
         if gamma is None:
-            gamma = c["step"] / (problem.gain + tau / sigma**2)
+            step = c["step"] * jnp.where(3 * index < 2 * self.steps, 1, c["late_step"])
+            gamma = step / (problem.gain + tau / sigma**2)
         return gamma, tau, sigma
 
     def _at(self, name: str, index: Array) -> Any:

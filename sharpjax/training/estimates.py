@@ -14,13 +14,14 @@ from sharpjax import devices
 from sharpjax.errors import SharpjaxError
 from sharpjax.files.atomic import discard_folder, whole_file
 from sharpjax.priors.network import NetworkPrior
+from sharpjax.solvers.baselines.tv import TotalVariation
 from sharpjax.solvers.driver import solve
-from sharpjax.solvers.tv import TotalVariation
 from sharpjax.training.datasets import Lazy
 from sharpjax.training.measurements import RawSlice, split
 from sharpjax.training.patches import planes_of
 
 HELD_OUT = 0.15
+FIRST_SOLVER = TotalVariation(steps=30, cg_steps=3, floor=5e-4, per_noise=0.4)
 
 
 def estimate(raw: RawSlice, prior: NetworkPrior, trained: bool, seed: int) -> np.ndarray:
@@ -31,7 +32,7 @@ def estimate(raw: RawSlice, prior: NetworkPrior, trained: bool, seed: int) -> np
     """
 
     def image(mask: np.ndarray | None) -> np.ndarray:
-        solver, key = None if trained else TotalVariation(), jax.random.key(seed)
+        solver, key = None if trained else FIRST_SOLVER, jax.random.key(seed)
         return np.asarray(solve(*raw.problem(mask), prior, key, solver=solver, noise=raw.noise))
 
     best = image(None)

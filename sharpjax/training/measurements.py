@@ -77,6 +77,7 @@ class Strip(NamedTuple):
         label: the other measurement.
         weights: W on the label's lines, and zero on the rest.
         maps: (coil, row, phase).
+        noise: in y, per real component.
     """
 
     y: np.ndarray
@@ -84,6 +85,7 @@ class Strip(NamedTuple):
     label: np.ndarray
     weights: np.ndarray
     maps: np.ndarray
+    noise: float = 0.0
 
 
 class MeasurementStrips:
@@ -117,4 +119,4 @@ class MeasurementStrips:
         top = random.integers(max(1, len(size) - self.rows + 1))
         rows = np.s_[:, top : top + self.rows]
         y, label = (fourier.to_image(a, (1,))[rows] / scale for a in (y, label))
-        return Strip(y, mask, label, weights.astype(np.float32), raw.maps[rows])
+        return Strip(y, mask, label, weights.astype("f4"), raw.maps[rows], float(raw.noise / scale))

@@ -6,12 +6,15 @@ from typing import Any, Self
 
 from sharpjax.errors import SharpjaxError
 
+ADMS = ("adm-mri", "adm-photo", "adm-medium", "adm-small", "adm-tiny")
+SWINIRS = ("swinir", "swinir-small", "swinir-tiny")
+END_TO_END = ("varnet", "varnet-small", "varnet-tiny", "spicer", "spicer-small", *SWINIRS)
 CHOICES = {
     "domain": ("mri", "photo"),
-    "form": ("informed", "paper"),
+    "form": ("informed", "paper", "denoiser", "end-to-end"),
     "masks": ("mixed", "paper"),
     "optimiser": ("muon", "adam"),
-    "network": ("unet", "adm-mri", "adm-photo", "adm-medium", "adm-small", "adm-tiny"),
+    "network": ("unet", *ADMS, *END_TO_END),
     "supervision": ("references", "pairs", "split"),
     "precision": ("float32", "bfloat16"),
 }
@@ -72,12 +75,27 @@ class Settings:
             raise SharpjaxError(f"ema is {self.ema}: give a decay from 0 to below 1.")
         if self.domain == "photo" and self.supervision != "references":
             raise SharpjaxError("Only mri trains without references: drop --pairs and --split.")
-        if self.literal and self.form != "paper":
+        if self.form == "end-to-end" or self.network in END_TO_END:
+            self._check_end_to_end()
+        elif self.literal and self.form != "paper":
             raise SharpjaxError("With --rounds 0, alpha is 1 and H has no inverse: --form paper.")
+
+    def _check_end_to_end(self) -> None:
+        if self.form != "end-to-end" or self.network not in END_TO_END:
+            raise SharpjaxError(
+                f"The form {self.form} does not fit the network {self.network}. Drop --form: the "
+                f"end-to-end networks are {', '.join(END_TO_END)}."
+            )
+        if self.domain != "mri":
+            raise SharpjaxError(f"{self.network} is for mri. For photo, drop --network.")
+        if self.supervision != "references" and self.rounds:
+            raise SharpjaxError(f"{self.network} learns from measurements directly: drop --rounds.")
+        if self.supervision == "references" and self.network.startswith("spicer"):
+            raise SharpjaxError("SPICER learns without references: add --pairs or --split.")
 
     @property
     def literal(self) -> bool:
-        """Whether this is Algorithm 3 as printed: from one measurement straight to another."""
+        """Whether it learns from one measurement straight to another: Algorithm 3, or SPICER."""
         return self.supervision != "references" and self.rounds == 0
 
     @property
@@ -87,12 +105,12 @@ class Settings:
         return sorted({int(self.steps * (i / count) ** 1.5) for i in range(count)})
 
 
-def defaults(domain: str, network: str, literal: bool) -> dict[str, Any]:
+def defaults(domain: str, network: str, form: str | None, literal: bool) -> dict[str, Any]:
     """Where the usual settings for this kind of run differ from those of the class."""
     chosen: dict[str, Any] = {}
     if domain == "photo":
         chosen |= {"batch": 8, "patch": (64, 64), "blocks": (2, 1, 2)}
-    if network != "unet":
+    if network in ADMS:
         chosen |= {"form": "paper", "optimiser": "adam", "learning_rate": 5e-4}
     if network in ("adm-mri", "adm-photo", "adm-medium"):
         side = 320 if domain == "mri" else 256
@@ -100,4 +118,12 @@ def defaults(domain: str, network: str, literal: bool) -> dict[str, Any]:
         chosen |= {"masks": "paper", "ema": 0.9999, "precision": "bfloat16", "remat": True}
     if literal:
         chosen |= {"form": "paper", "masks": "paper", "levels": (0.001, 0.03)}
+    if form == "denoiser":
+        chosen |= {"levels": (0.003, 80.0 if network in ADMS else 10.0)}
+    if network in END_TO_END:
+        chosen |= {"form": "end-to-end", "masks": "paper", "levels": (0.002, 0.03), "rounds": 0}
+        chosen |= {"batch": 2, "patch": (32, 160)}
+    if network in ("varnet", "spicer", "swinir"):
+        chosen |= {"steps": 100000, "batch": 8, "patch": (320, 320), "remat": True}
+        chosen |= {"optimiser": "adam", "learning_rate": 3e-4}
     return chosen

@@ -14,7 +14,8 @@ from sharpjax.networks.catalogue import PRESETS
 from sharpjax.networks.weights import Weights, weights_of
 from sharpjax.priors import checkpoint, store
 from sharpjax.priors.defaults import SOLVING_FAMILY, tuning
-from sharpjax.priors.network import NetworkPrior, build_network
+from sharpjax.priors.forms import assemble
+from sharpjax.priors.network import NetworkPrior
 from sharpjax.training.optimiser import direction
 from sharpjax.training.settings import ADJUSTABLE, Settings
 
@@ -32,11 +33,11 @@ def untrained(settings: Settings) -> NetworkPrior:
     family = SOLVING_FAMILY[settings.domain]
     if settings.literal:
         family = MaskFamily((1.0,), settings.masks)
+    if settings.form == "denoiser":
+        family = dataclasses.replace(family, alphas=(0.0,))  # type: ignore[type-var]
     sizes = {"kind": "unet", "widths": settings.widths, "blocks": settings.blocks}
-    if settings.network in PRESETS:
-        sizes = {"kind": "adm", **dataclasses.asdict(PRESETS[settings.network])}
-    network = build_network(family, settings.form, sizes, settings.seed)
-    return NetworkPrior(network, family, settings.form, settings.levels, tuning(settings.domain))
+    sizes, defaults = PRESETS.get(settings.network, sizes), tuning(settings.domain)
+    return assemble(settings.form, family, sizes, settings.levels, defaults, settings.seed)
 
 
 def fresh(prior: NetworkPrior, settings: Settings) -> State:

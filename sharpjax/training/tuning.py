@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -12,24 +12,12 @@ from tqdm import tqdm
 
 from sharpjax.errors import SharpjaxError
 from sharpjax.priors.network import NetworkPrior
-from sharpjax.pytree import pytree
 from sharpjax.solvers.base import Solver
 from sharpjax.training.validation import Case, answer
 
 # The factors that each pass tries around the best so far.
 PASSES = (2.0, 2**0.5)
 FURTHEST = 4
-
-
-@pytree
-class Trial(NetworkPrior):
-    """A prior whose `step` and `strength` are leaves, so that they can be vmapped."""
-
-    step: Any = None
-    strength: Any = None
-
-    def defaults(self, solver: str) -> dict[str, float]:
-        return NetworkPrior.defaults(self, solver) | {"step": self.step, "strength": self.strength}
 
 
 class Tuned(NamedTuple):
@@ -43,7 +31,7 @@ class Tuned(NamedTuple):
 
 def tune(prior: NetworkPrior, cases: Sequence[Case], solver: Solver) -> Tuned:
     """Search 3 x 3 grids of step and strength, moving while the best is on an edge, then finer."""
-    own = solver.constants | prior.defaults(solver.name)
+    own = solver.constants_for(prior)
     best = first = (own["step"], own["strength"])
     scores: dict[tuple[float, float], float] = {}
     for factor in PASSES:
@@ -75,9 +63,8 @@ def with_tuning(prior: NetworkPrior, solver: str, tuned: Tuned) -> NetworkPrior:
 @jax.jit
 def _scores(case: Case, prior: NetworkPrior, solver: Solver, points: Array) -> Array:
     def score(point: Array) -> Array:
-        return case.score(
-            answer(case, Trial(**vars(prior), step=point[0], strength=point[1]), solver)
-        )
+        trial = dataclasses.replace(prior, trial={"step": point[0], "strength": point[1]})
+        return case.score(answer(case, trial, solver))
 
     return jax.vmap(score)(points)
 

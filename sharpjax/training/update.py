@@ -15,7 +15,8 @@ from sharpjax.networks.convolution import inside_loop
 from sharpjax.networks.weights import Weights, with_weights
 from sharpjax.priors.network import NetworkPrior
 from sharpjax.training.batches import Batch
-from sharpjax.training.loss import measurement_loss, restoration_loss
+from sharpjax.training.end_to_end import spicer_loss, supervised_loss
+from sharpjax.training.loss import denoising_loss, measurement_loss, restoration_loss
 from sharpjax.training.optimiser import direction
 from sharpjax.training.settings import Settings
 from sharpjax.training.state import State
@@ -28,6 +29,14 @@ def training_family(settings: Settings) -> Family:
     return MaskFamily(alphas, settings.masks) if settings.domain == "mri" else BlurFamily(alphas)
 
 
+def _loss_for(settings: Settings) -> Callable[..., Array]:
+    if settings.form == "end-to-end":
+        return spicer_loss if settings.literal else supervised_loss
+    if settings.form == "denoiser":
+        return denoising_loss
+    return measurement_loss if settings.literal else restoration_loss
+
+
 def make_update(prior: NetworkPrior, settings: Settings) -> Any:
     """The jitted (state, batch, step, rate) -> (state, loss). It consumes the state it is given.
 
@@ -36,7 +45,7 @@ def make_update(prior: NetworkPrior, settings: Settings) -> Any:
     trainee = dataclasses.replace(
         prior, family=training_family(settings), precision=settings.precision, remat=settings.remat
     )
-    example_loss: Callable[..., Array] = measurement_loss if settings.literal else restoration_loss
+    example_loss = _loss_for(settings)
 
     def loss(weights: Weights, part: Batch, key: Array) -> Array:
         current = dataclasses.replace(trainee, network=with_weights(prior.network, weights))

@@ -14,9 +14,12 @@ from sharpjax.masks import line_mask
 from sharpjax.operators.base import Operator
 from sharpjax.operators.blur import SuperResolution
 from sharpjax.operators.mri import MRI
+from sharpjax.priors.denoiser import Denoiser
+from sharpjax.priors.end_to_end import EndToEnd
 from sharpjax.priors.network import NetworkPrior
 from sharpjax.simulation import coil_maps
 from sharpjax.solvers.base import Solver
+from sharpjax.solvers.choice import method
 from sharpjax.solvers.driver import solve
 from sharpjax.solvers.fast import FastShaRP
 from sharpjax.solvers.sharp import ShaRP
@@ -88,6 +91,10 @@ def answer(case: Case, prior: NetworkPrior, solver: Solver) -> Array:
 
 def usual_solver(prior: NetworkPrior) -> Solver:
     """The default solver takes the restored image whole, which needs alpha below 1."""
+    if isinstance(prior, EndToEnd):
+        return method(prior.method)
+    if isinstance(prior, Denoiser):
+        return method("dpir")
     return FastShaRP() if max(prior.family.alphas) < 1 else ShaRP(30)
 
 

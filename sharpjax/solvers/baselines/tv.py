@@ -1,13 +1,14 @@
 """Total variation, the reconstruction that needs no training."""
 
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.linalg import PLANE, Scalar, cg, rss, safe_divide
+from sharpjax.linalg import PLANE, cg, rss, safe_divide
 from sharpjax.pytree import pytree, static
-from sharpjax.solvers.base import Problem, Solver
+from sharpjax.solvers.base import Problem
+from sharpjax.solvers.baselines.base import Baseline
 
 THRESHOLD = 0.08
 
@@ -18,35 +19,44 @@ class State(NamedTuple):
     u: Array  # the running sum of their difference
 
 
+def _plane(x: Array) -> tuple[int, int]:
+    return (0, 1) if x.ndim == 3 and not jnp.iscomplexobj(x) else PLANE
+
+
 def gradient(x: Array) -> Array:
-    """Periodic forward differences along the last two axes, stacked in front."""
-    return jnp.stack([jnp.roll(x, -1, axis) - x for axis in PLANE])
+    """Periodic forward differences along the image's two axes, stacked in front."""
+    return jnp.stack([jnp.roll(x, -1, axis) - x for axis in _plane(x)])
 
 
 def gradient_adjoint(z: Array) -> Array:
-    return jnp.roll(z[0], 1, -2) - z[0] + jnp.roll(z[1], 1, -1) - z[1]
+    rows, columns = _plane(z[0])
+    return jnp.roll(z[0], 1, rows) - z[0] + jnp.roll(z[1], 1, columns) - z[1]
 
 
 @pytree
-class TotalVariation(Solver):
-    """Minimise |A x - y|^2 / 2 + weight TV(x) for an MR image by ADMM. TV is isotropic.
+class TotalVariation(Baseline):
+    """Minimise |A x - y|^2 / 2 + w |A|^2 TV(x) by ADMM. TV is isotropic, and by channel.
 
-    It asks the prior for the data's scale only. `weight` is on that scale, and by default follows
-    the noise.
+    It asks the prior for the data's scale only.
+
+    Attributes:
+        floor: w is floor + per_noise noise, times the strength.
+        per_noise: see `floor`.
     """
 
     name: ClassVar[str] = "tv"
 
-    steps: int = static(30)
-    cg_steps: int = static(3)
-    weight: Scalar | None = None
+    steps: Any = static(None)
+    cg_steps: Any = static(None)
+    floor: Any = None
+    per_noise: Any = None
 
     def init(self, problem: Problem) -> State:
         x = problem.start
         return State(x, jnp.zeros_like(gradient(x)), jnp.zeros_like(gradient(x)))
 
     def step(self, problem: Problem, state: State, index: Array, key: Array) -> State:
-        weight = 0.4 * problem.known_noise() + 5e-4 if self.weight is None else self.weight
+        weight = self.floor + self.per_noise * problem.known_noise()
         penalty = problem.gain * problem.strength * weight / THRESHOLD
 
         def system(x: Array) -> Array:

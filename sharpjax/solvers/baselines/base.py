@@ -1,0 +1,137 @@
+"""What the iterative baselines share: defaults by domain, a noise schedule, and a final mean."""
+
+import abc
+from typing import Any, ClassVar, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from sharpjax.errors import SharpjaxError
+from sharpjax.linalg import Scalar
+from sharpjax.operators.mri import MRI
+from sharpjax.priors.base import Prior
+from sharpjax.pytree import pytree, static
+from sharpjax.solvers.base import Problem, Solver
+from sharpjax.solvers.baselines.defaults import DEFAULTS
+
+
+class Baseline(Solver):
+    """A solver whose settings left at None come from `DEFAULTS`, unless the prior has its own."""
+
+    def usual(self, prior: Prior) -> dict[str, float]:
+        table = DEFAULTS[self.name]
+        return table["mri"] | table.get(prior.domain, {}) | prior.defaults(self.name)
+
+
+class State(NamedTuple):
+    estimate: Array
+    mean: Array  # of the estimates, over the last steps
+    carried: Any
+
+
+@pytree
+class Annealed(Baseline):
+    """A method that calls the prior once a step, at a noise level that may fall along the way.
+
+    Like the default solver, each shows the network a randomly shifted and flipped image, and may
+    average its last estimates.
+
+    Attributes:
+        steps: the number of steps.
+        first: the level at the first step. If it is below the last, the level is constant.
+        floor: the last level is the hypotenuse of `floor` and `per_noise` times the data's noise.
+        per_noise: see `floor`.
+        weight: of the prior against the data. Each method says how.
+        tail: the share of the steps whose estimates are averaged.
+        noise_floor: the least noise that a data step allows for.
+    """
+
+    steps: Any = static(None)
+    first: Any = None
+    floor: Any = None
+    per_noise: Any = None
+    weight: Any = None
+    tail: Any = None
+    noise_floor: Any = None
+
+    @abc.abstractmethod
+    def begin(self, problem: Problem) -> Any:
+        """What the first step is handed."""
+
+    @abc.abstractmethod
+    def advance(
+        self, problem: Problem, carried: Any, index: Array, key: Array
+    ) -> tuple[Array, Any]:
+        """This step's estimate of the image, and what the next step is handed."""
+
+    def init(self, problem: Problem) -> State:
+        return State(problem.start, problem.start, self.begin(problem))
+
+    def step(self, problem: Problem, state: State, index: Array, key: Array) -> State:
+        x, carried = self.advance(problem, state.carried, index, key)
+        counted = jnp.maximum(1, index + 2 - (1 - self.tail) * self.steps)
+        return State(x, state.mean + (x - state.mean) / counted.astype(x.real.dtype), carried)
+
+    def image(self, state: State) -> Array:
+        return state.estimate
+
+    def finish(self, problem: Problem, state: State) -> Array:
+        return state.mean
+
+    def remaining(self, index: Scalar) -> Array:
+        """1 at the first step, and 0 from the last on."""
+        return jnp.maximum(self.steps - 1 - index, 0) / max(self.steps - 1, 1)
+
+    def span(self, problem: Problem) -> tuple[Array, Array]:
+        """The first and last levels, within what the prior knows."""
+        last = jnp.hypot(self.floor, self.per_noise * problem.known_noise()) * problem.strength
+        levels = (jnp.maximum(self.first, last), last)
+        first, last = (problem.prior.limit(level, problem.start) for level in levels)
+        return first, last
+
+    def level(self, problem: Problem, index: Scalar) -> Array:
+        first, last = self.span(problem)
+        return last * (first / last) ** self.remaining(index)
+
+    def firmness(self, problem: Problem) -> Array:
+        """`weight` over the step factor that `sharpjax tune` found."""
+        return problem.gain * self.weight / self.constants_for(problem.prior)["step"]
+
+    def coupling(self, problem: Problem, level: Array) -> Array:
+        """weight (noise / level)^2: how firmly a data step holds to an image of that error."""
+        variance = problem.known_noise() ** 2 + jnp.square(self.noise_floor)
+        return self.firmness(problem) * variance * (problem.strength / level) ** 2
+
+
+@pytree
+class OnePass(Baseline):
+    """A method that does not iterate."""
+
+    steps = 1
+
+    @abc.abstractmethod
+    def reconstruct(self, problem: Problem) -> Array:
+        """The image."""
+
+    def init(self, problem: Problem) -> Array:
+        return problem.start
+
+    def step(self, problem: Problem, state: Array, index: Array, key: Array) -> Array:
+        return self.reconstruct(problem).reshape(state.shape).astype(state.dtype)
+
+    def image(self, state: Array) -> Array:
+        return state
+
+    def line_scan(self, problem: Problem) -> MRI:
+        """The operator, with maps (coil, readout, phase), if whole lines were measured."""
+        A = problem.A
+        if not isinstance(A, MRI):
+            raise SharpjaxError(f"{self.name} is for MRI. Choose another method.")
+        if A.mask.ndim > 1:
+            raise SharpjaxError(
+                f"{self.name} needs whole lines of k-space, with a mask of shape (phase,). For "
+                "other patterns choose an iterative method."
+            )
+        if A.maps.size != problem.y.size:
+            raise SharpjaxError(f"{self.name} takes one set of maps: use --sets 1.")
+        return MRI(A.mask, A.maps.reshape(problem.y.shape))
