@@ -45,3 +45,9 @@ def root_sum_of_squares(coils: np.ndarray) -> np.ndarray:
 def sampled(kspace: np.ndarray) -> np.ndarray:
     """Where k-space (coil, readout, phase) was measured: wherever some coil is not zero."""
     return np.asarray(kspace.any(0))
+
+
+def pattern(kspace: np.ndarray) -> np.ndarray:
+    """`sampled` as a mask: (phase,) if whole lines were measured, else (readout, phase)."""
+    mask = sampled(kspace)
+    return mask[0] if (mask == mask[:1]).all() else mask

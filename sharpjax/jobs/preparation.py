@@ -71,8 +71,7 @@ class Preparation:
     def problem(self, kspace: np.ndarray) -> tuple[np.ndarray, MRI]:
         """One frame's measurements and operator."""
         arranged = self._arrange(kspace)
-        mask = fourier.sampled(arranged)
-        mask = mask[0] if (mask == mask[:1]).all() else mask
+        mask = fourier.pattern(arranged)
         return _mix(self._mixing, arranged), MRI(mask, self.maps)  # type: ignore[arg-type]
 
     def image(self, kspace: np.ndarray, predicted: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 
 from sharpjax import fourier
 from sharpjax.errors import SharpjaxError
+from sharpjax.fourier import pattern
 from sharpjax.operators.mri import MRI
 
 KEPT_CENTRE = 0.04
@@ -45,12 +46,6 @@ class RawSlice(NamedTuple):
 
     def zero_filled(self) -> np.ndarray:
         return np.asarray(np.sum(self.maps.conj() * fourier.to_image(self.problem()[0]), 0))
-
-
-def pattern(y: np.ndarray) -> np.ndarray:
-    """Where y was measured: (phase,) if in whole lines, else (readout, phase)."""
-    mask = fourier.sampled(y)
-    return mask[0] if (mask == mask[:1]).all() else mask
 
 
 def split(mask: np.ndarray, share: float, random: np.random.Generator) -> tuple[np.ndarray, ...]:
