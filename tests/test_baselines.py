@@ -20,6 +20,7 @@ COVARIANCE = ROOT @ ROOT.conj().T / 200 + 0.02 * EYE
 PRIOR = sharpjax.GaussianPrior(MEAN.reshape(SHAPE), COVARIANCE, sharpjax.MaskFamily())
 Y = normal(3, (2, *SHAPE), complex) * A.mask
 CONSTANT = {"first": 0.0, "floor": SIGMA, "per_noise": 0.0, "noise_floor": 0.0, "tail": 0.0}
+CONSTANT |= {"polish": 0.0}
 
 
 @pytest.fixture
@@ -70,7 +71,11 @@ def test_pnp_admm_and_fista_reach_the_posterior_mean(M):
 
 def test_dpir_reaches_the_posterior_mean_for_noise_on_the_image_too(M):
     exact = posterior_mean(M, NOISE**2 * np.eye(48) + SIGMA**2 * M @ M.conj().T)
-    assert error(solved("dpir", **CONSTANT, steps=200, cg_steps=24, weight=1.0), exact) < 1e-5
+    own = CONSTANT | {"steps": 200, "cg_steps": 24, "weight": 1.0}
+    assert error(solved("dpir", **own), exact) < 1e-5
+    w = (NOISE / SIGMA) ** 2 / 0.1
+    polished = np.linalg.solve(M.conj().T @ M + w * EYE, M.conj().T @ Y.ravel() + w * exact)
+    assert error(solved("dpir", **own | {"polish": 0.1}), polished) < 1e-3
 
 
 @pytest.mark.parametrize(("name", "steps", "limit"), [("red", 600, 1e-5), ("snore", 8000, 5e-3)])
@@ -112,6 +117,7 @@ def test_samplers_against_their_variance_preserving_form(M, name):
         precision = np.linalg.inv(4 * bar * COVARIANCE + (1 - bar) * EYE)
         epsilon = (1 - bar) ** 0.5 * precision @ (x - 2 * bar**0.5 * MEAN)
         x0, fresh = (x - (1 - bar) ** 0.5 * epsilon) / bar**0.5, draw(jax.random.split(keys[i])[0])
+        estimate = x0
         if name == "dps":
             beta, residual = 1 - bar / after, M @ x0 - y
             jacobian = (EYE - (1 - bar) * precision) / bar**0.5
@@ -127,7 +133,7 @@ def test_samplers_against_their_variance_preserving_form(M, name):
         x = after**0.5 * x0 + (1 - after) ** 0.5 * ((1 - eta**2) ** 0.5 * epsilon + eta * fresh)
     own = {"first": sigmas[0] / 2, "floor": sigmas[-1] / 2, "steps": 4, "weight": weight}
     own |= {} if name == "dps" else {"eta": eta, "cg_steps": 40}
-    assert error(solved(name, **CONSTANT | own), x0 / 2) < 1e-5
+    assert error(solved(name, **CONSTANT | own), estimate / 2) < 1e-5
 
 
 @pytest.mark.parametrize("name", ["dds", "ddnm", "diffpir", "dps"])

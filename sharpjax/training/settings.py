@@ -88,6 +88,8 @@ class Settings:
             )
         if self.domain != "mri":
             raise SharpjaxError(f"{self.network} is for mri. For photo, drop --network.")
+        if self.precision != "float32":
+            raise SharpjaxError(f"{self.network} computes in float32: drop --precision.")
         if self.supervision != "references" and self.rounds:
             raise SharpjaxError(f"{self.network} learns from measurements directly: drop --rounds.")
         if self.supervision == "references" and self.network.startswith("spicer"):

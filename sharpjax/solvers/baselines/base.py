@@ -14,6 +14,8 @@ from sharpjax.pytree import pytree, static
 from sharpjax.solvers.base import Problem, Solver
 from sharpjax.solvers.baselines.defaults import DEFAULTS
 
+POLISH_CG_STEPS = 6
+
 
 class Baseline(Solver):
     """A solver whose settings left at None come from `DEFAULTS`, unless the prior has its own."""
@@ -34,7 +36,7 @@ class Annealed(Baseline):
     """A method that calls the prior once a step, at a noise level that may fall along the way.
 
     Like the default solver, each shows the network a randomly shifted and flipped image, and may
-    average its last estimates.
+    average its last estimates and end with a data step.
 
     Attributes:
         steps: the number of steps.
@@ -44,6 +46,8 @@ class Annealed(Baseline):
         weight: of the prior against the data. Each method says how.
         tail: the share of the steps whose estimates are averaged.
         noise_floor: the least noise that a data step allows for.
+        polish: how far a last data step moves the result. Its coupling is (noise / level)^2 over
+            this number, and zero leaves it out.
     """
 
     steps: Any = static(None)
@@ -53,6 +57,7 @@ class Annealed(Baseline):
     weight: Any = None
     tail: Any = None
     noise_floor: Any = None
+    polish: Any = None
 
     @abc.abstractmethod
     def begin(self, problem: Problem) -> Any:
@@ -76,7 +81,10 @@ class Annealed(Baseline):
         return state.estimate
 
     def finish(self, problem: Problem, state: State) -> Array:
-        return state.mean
+        x, wanted = state.mean, self.polish > 0
+        weight = problem.gain * self._noise_share(problem, self.span(problem)[1])
+        weight /= jnp.where(wanted, self.polish, 1)
+        return jnp.where(wanted, problem.data_step(x, weight, POLISH_CG_STEPS, x), x)
 
     def remaining(self, index: Scalar) -> Array:
         """1 at the first step, and 0 from the last on."""
@@ -99,8 +107,11 @@ class Annealed(Baseline):
 
     def coupling(self, problem: Problem, level: Array) -> Array:
         """weight (noise / level)^2: how firmly a data step holds to an image of that error."""
+        return self.firmness(problem) * self._noise_share(problem, level)
+
+    def _noise_share(self, problem: Problem, level: Array) -> Array:
         variance = problem.known_noise() ** 2 + jnp.square(self.noise_floor)
-        return self.firmness(problem) * variance * (problem.strength / level) ** 2
+        return variance * (problem.strength / level) ** 2
 
 
 @pytree

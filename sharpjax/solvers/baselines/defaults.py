@@ -1,6 +1,13 @@
 """Each baseline's default settings for MRI, and where those for photographs differ."""
 
-_LEVELS = {"first": 0.2, "floor": 0.01, "per_noise": 1.5, "tail": 0.1, "noise_floor": 0.001}
+_LEVELS = {
+    "first": 0.2,
+    "floor": 0.01,
+    "per_noise": 1.5,
+    "tail": 0.1,
+    "noise_floor": 0.001,
+    "polish": 0.1,
+}
 _SAMPLER = _LEVELS | {"first": 2.0, "floor": 0.005, "per_noise": 0.5, "cg_steps": 5}
 
 DEFAULTS: dict[str, dict[str, dict[str, float]]] = {

@@ -26,7 +26,7 @@ PUBLISHED_SIZE, PUBLISHED_STEPS = 256 * 256 * 3, 1000
 class Sampler(Annealed):
     """From the first guess with noise of level `first`, down DDPM's time steps to the last level.
 
-    It returns its last estimate of x0, or the mean of the last few.
+    Its estimate of the image is the network's, D(x).
     """
 
     bend: ClassVar[float] = 1.0
@@ -89,7 +89,7 @@ class DDS(Corrector):
     ) -> tuple[Array, Array]:
         clean = problem.prior.denoise(x, problem.A, sigma, key)
         x0 = problem.data_step(clean, self.coupling(problem, jnp.ones(())), self.cg_steps, clean)
-        return x0, self.renoised(x0, (x - clean) / sigma, n, following)
+        return clean, self.renoised(x0, (x - clean) / sigma, n, following)
 
 
 @pytree
@@ -107,7 +107,7 @@ class DDNM(Corrector):
     ) -> tuple[Array, Array]:
         clean = problem.prior.denoise(x, problem.A, sigma, key)
         x0 = problem.data_step(clean, self.coupling(problem, following), self.cg_steps, clean)
-        return x0, self.renoised(x0, (x - clean) / sigma, n, following)
+        return clean, self.renoised(x0, (x - clean) / sigma, n, following)
 
 
 @pytree
@@ -125,7 +125,7 @@ class DiffPIR(Corrector):
     ) -> tuple[Array, Array]:
         clean = problem.prior.denoise(x, problem.A, sigma, key)
         x0 = problem.data_step(clean, self.coupling(problem, sigma), self.cg_steps, clean)
-        return x0, self.renoised(x0, (x - x0) / sigma, n, following)
+        return clean, self.renoised(x0, (x - x0) / sigma, n, following)
 
 
 @pytree

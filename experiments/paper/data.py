@@ -1,0 +1,147 @@
+"""The problems that are solved, made from folders of images or of raw scans."""
+
+import functools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import nibabel
+import numpy as np
+import skimage.data
+from PIL import Image, ImageOps
+
+import sharpjax
+from experiments.paper.scales import Scale
+from experiments.simulate import measure, scanned
+from sharpjax import fourier
+from sharpjax.files.scan import Hints
+from sharpjax.jobs.corpus import raw_slices, spread
+from sharpjax.jobs.demo import head_image
+from sharpjax.training.datasets import VOLUMES, files_in, read_photos, read_slices
+from sharpjax.training.validation import Case
+
+SPLITS = ("train", "validation", "test")
+NOISES = (0.005, 0.01, 0.015)
+
+
+class Setting(NamedTuple):
+    """A column of a table. `amount` is a mask's acceleration, or a blur's width."""
+
+    kind: str
+    amount: float
+    noise: float
+
+    def __str__(self) -> str:
+        what = f"blur {self.amount}" if self.kind == "blur" else f"{self.amount}x {self.kind}"
+        return f"{what}, noise {self.noise:g}"
+
+
+UNIFORM, RANDOM = (
+    [Setting(kind, rate, noise) for rate in (4, 6) for noise in NOISES]
+    for kind in ("uniform", "random")
+)
+BLURS = [Setting("blur", width, noise) for width in (1.25, 1.5) for noise in (0, 0.01)]
+# Every rate and noise level once, and each kind of mask three times.
+TUNING = {"mri": [(UNIFORM, RANDOM)[i % 2][i] for i in range(6)], "photo": BLURS}
+
+
+class Data:
+    """Folders of scans and of photographs, each with `train`, `validation` and `test` inside."""
+
+    def __init__(self, mri: Path | None, photos: Path | None, scale: Scale) -> None:
+        self._folders, self._scale = {"mri": mri, "photo": photos}, scale
+        self._test_images = functools.cache(self._read_test_images)
+        self.tuning = functools.cache(self._tuning)
+
+    def folder(self, domain: str, split: str) -> Path:
+        root, flag = self._folders[domain], "--mri" if domain == "mri" else "--photos"
+        if root is None or not (root / split).is_dir():
+            raise sharpjax.SharpjaxError(
+                f"There is no {split} folder for {domain}. Give {flag} a folder that holds "
+                f"{', '.join(SPLITS)}."
+            )
+        return root / split
+
+    def scenes(self, split: str, count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Complex images with a peak of 1, and their coil maps: simulated, or a scan's own."""
+        folder, side = self.folder("mri", split), self._scale.sides[0]
+        if files_in(folder, VOLUMES):
+            for number, image in enumerate(spread(list(read_slices(folder)), count)):
+                image, maps = scanned(image, _random(split, number), side)
+                yield np.complex64(image / abs(image).max()), maps
+            return
+        for raw in raw_slices(folder, None, Hints(), count):
+            if not raw.full:
+                raise sharpjax.SharpjaxError(f"{folder} holds undersampled scans. Name full ones.")
+            image, maps = (_square(a, side) for a in (raw.zero_filled(), raw.maps))
+            yield image / abs(image).max(), maps
+
+    def test(self, setting: Setting) -> list[Case]:
+        images = self._test_images("photo" if setting.kind == "blur" else "mri")
+        return [_case(image, setting, _random("test", i, 1)) for i, image in enumerate(images)]
+
+    def _read_test_images(self, domain: str) -> list:
+        if domain == "mri":
+            return list(self.scenes("test", self._scale.images[0]))
+        photos = spread(read_photos(str(self.folder("photo", "test"))), self._scale.images[1])
+        return [_crop(photo, self._scale.sides[1], (0.5, 0.5)) for photo in photos]
+
+    def _tuning(self, domain: str) -> list[Case]:
+        """Strips of slices, which pose the same problem as whole ones; or crops of photographs."""
+        count, side = (
+            pair[domain == "photo"] for pair in (self._scale.tuning_cases, self._scale.tuning_sides)
+        )
+        random, images = _random("validation", 0, 1), []
+        if domain == "mri":
+            for image, maps in self.scenes("validation", count):
+                top = round((len(image) - side) * random.uniform(0.2, 0.8))
+                images.append((image[top : top + side], maps[:, top : top + side]))
+        else:
+            photos = read_photos(str(self.folder("photo", "validation")))
+            for i in range(count):
+                images.append(_crop(photos[i % len(photos)], side, random.uniform(0.2, 0.8, 2)))
+        settings = TUNING[domain]
+        return [_case(image, settings[i % len(settings)], random) for i, image in enumerate(images)]
+
+
+def _case(image: tuple | np.ndarray, setting: Setting, random: np.random.Generator) -> Case:
+    noise = float(setting.noise)
+    if setting.kind == "blur":
+        kernel = np.float32(sharpjax.gaussian_kernel(setting.amount))
+        A = sharpjax.SuperResolution(np.pad(kernel, (13 - len(kernel)) // 2), 2, "corner", True)
+        y = np.asarray(A(image))
+        return Case(np.float32(y + noise * random.normal(size=y.shape)), A, noise, image)
+    image, maps = image
+    seed = int(random.integers(2**31))
+    mask = sharpjax.line_mask(image.shape[1], setting.amount, setting.kind, seed=seed)
+    y = measure(fourier.to_kspace(maps * image[None]), mask, random, noise)
+    return Case(y, sharpjax.MRI(mask, maps), noise, abs(image))
+
+
+def _random(split: str, *numbers: int) -> np.random.Generator:
+    return np.random.default_rng([SPLITS.index(split), *numbers])
+
+
+def _square(a: np.ndarray, side: int) -> np.ndarray:
+    margins = [(0, 0)] * (a.ndim - 2) + [(max(0, side - n + 1) // 2,) * 2 for n in a.shape[-2:]]
+    return np.complex64(fourier.crop(np.pad(a, margins), (side, side)))
+
+
+def _crop(photo: np.ndarray, side: int, place: tuple) -> np.ndarray:
+    if min(photo.shape[:2]) < side:
+        photo = np.asarray(ImageOps.fit(Image.fromarray(photo), (side, side)))
+    top, left = (round((n - side) * share) for n, share in zip(photo.shape, place, strict=False))
+    return photo[top : top + side, left : left + side] / np.float32(255)
+
+
+def write_samples(folder: Path) -> None:
+    """Stand-in data for the smoke test, from Matplotlib and scikit-image. The splits are alike."""
+    head = np.float32(head_image())
+    for split in SPLITS:
+        for kind in ("brains", "photos"):
+            (folder / kind / split).mkdir(parents=True, exist_ok=True)
+        volume = nibabel.Nifti1Image(np.stack([head, head.T], -1), np.eye(4))
+        nibabel.save(volume, folder / "brains" / split / "head.nii")
+        for name in ("astronaut", "chelsea"):
+            picture = Image.fromarray(getattr(skimage.data, name)())
+            picture.save(folder / "photos" / split / f"{name}.png")

@@ -1,0 +1,97 @@
+"""Train the compared networks, and keep their weights with the command that made them."""
+
+import hashlib
+import time
+from pathlib import Path
+
+import jax
+import numpy as np
+
+import sharpjax
+from experiments.paper.data import Data
+from experiments.paper.scales import NETWORKS, Scale
+from experiments.simulate import measure
+from sharpjax import fourier, masks
+from sharpjax.cli.main import main
+from sharpjax.files.atomic import whole_folder
+from sharpjax.priors import checkpoint, store
+from sharpjax.priors.network import NetworkPrior
+
+COMMITTED = Path(__file__).parent / "weights"
+
+
+class Networks:
+    """Finished networks are in `weights`, and unfinished runs in `work`."""
+
+    def __init__(self, scale: Scale, data: Data, weights: Path, work: Path) -> None:
+        self._scale, self._data, self._weights, self._work = scale, data, weights, work
+
+    def load(self, name: str) -> NetworkPrior:
+        """A shipped prior, or a compared network, which is trained first if need be."""
+        if name not in NETWORKS:
+            return sharpjax.load_prior(name)
+        name = self._scale.shared.get(name, name)
+        if not (self._weights / name).exists():
+            self._train(name)
+        return sharpjax.load_prior(self._weights / name)
+
+    def finished(self) -> dict[str, dict]:
+        """Each trained network's options, steps, parameters and CPU seconds."""
+        folders = [self._weights / name for name in NETWORKS if (self._weights / name).exists()]
+        return {folder.name: checkpoint.read_description(folder)["cost"] for folder in folders}
+
+    def keep(self, name: str, run: Path, seconds: float) -> None:
+        """Copy a run's weights, without the state that only resuming needs."""
+        source = store.locate(run)
+        weights = checkpoint.read_arrays(source, "weights")
+        cost = {
+            "options": f"{NETWORKS[name]} {self._scale.recipes[name]}",
+            "parameters": sum(array.size for array in weights.values()),
+            "cpu_seconds": round(seconds),
+        }
+        self._weights.mkdir(parents=True, exist_ok=True)
+        description = checkpoint.read_description(source) | {"cost": cost}
+        checkpoint.write(self._weights / name, description, {"weights": weights})
+
+    def _train(self, name: str) -> None:
+        source, *options = f"{NETWORKS[name]} {self._scale.recipes[name]}".split()
+        if source == "pairs":
+            first, second = self.pairs()
+            words = ["mri", first, "--pairs", second]
+        else:
+            words = [source, self._data.folder(source, "train")]
+        run, clock = self._work / "runs" / name, self._work / "runs" / f"{name}.seconds"
+        run.mkdir(parents=True, exist_ok=True)
+        start = time.process_time() - (float(clock.read_text()) if clock.exists() else 0)
+        print(f"training {name}", flush=True)
+        try:
+            main([*map(str, ["train", *words, *options, "-o", run])], standalone_mode=False)
+        finally:
+            clock.write_text(str(seconds := time.process_time() - start))
+        self.keep(name, run, seconds)
+
+    def pairs(self) -> tuple[Path, Path]:
+        """Two noisy measurements of training slices, each through any of the eight masks."""
+        folder, side = self._work / "pairs", self._scale.sides[0]
+        if not folder.exists():
+            self._work.mkdir(parents=True, exist_ok=True)
+            centre, random = (
+                masks.centre_block(side, masks.PAPER_CENTRE * side / 8),
+                np.random.default_rng(0),
+            )
+            with whole_folder(folder) as draft:
+                for i, (image, maps) in enumerate(self._data.scenes("train", self._scale.pairs)):
+                    kspace = fourier.to_kspace(maps * image[None])
+                    for name in ("first", "second"):
+                        y = measure(
+                            kspace, centre | masks.comb(side, 8, random.integers(8)), random
+                        )
+                        (draft / name).mkdir(exist_ok=True)
+                        np.savez_compressed(draft / name / f"{i:05d}.npz", y=y)
+        return folder / "first", folder / "second"
+
+
+def digest(tree: object) -> str:
+    """A short name for the values in a pytree."""
+    values = b"".join(np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(tree))
+    return hashlib.sha256(values).hexdigest()[:12]

@@ -1,0 +1,168 @@
+"""Every row of every table: a method, its network, and where its search for settings starts."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+from jax import Array
+
+import sharpjax
+from sharpjax import masks
+from sharpjax.linalg import draw_below
+from sharpjax.priors.network import NetworkPrior
+from sharpjax.pytree import pytree, static
+from sharpjax.solvers.base import Solver
+
+
+class Row(NamedTuple):
+    """
+    Attributes:
+        network: one that is compared, or a shipped prior. Classical methods take its scale only.
+        fixed: settings that are not searched. `masks` limits the ensemble to that many.
+        start: settings that are.
+        tuned_as: the row whose search it borrows.
+    """
+
+    label: str
+    domain: str
+    method: str
+    network: str
+    fixed: dict[str, Any] = {}  # noqa: RUF012
+    start: dict[str, float] = {}  # noqa: RUF012
+    tuned_as: str | None = None
+
+
+@pytree
+class SomeMasks(sharpjax.MaskFamily):
+    """`count` of the eight masks, evenly spaced."""
+
+    count: int = static(8)
+
+    def _mask(self, key: Array, lines: int) -> Array:
+        centre = masks.centre_block(lines, masks.PAPER_CENTRE * lines / 8)
+        return centre | masks.comb(lines, 8, draw_below(key, self.count) * (8 // self.count))
+
+
+def configured(row: Row, prior: NetworkPrior, settings: dict) -> tuple[NetworkPrior, Solver]:
+    """Give each setting to the solver if it has a field for it, and else to the prior."""
+    settings = dict(settings)
+    if row.method in ("fast", "sharp") and settings.keys() & {"alpha", "masks"}:
+        family = SomeMasks((settings.pop("alpha", 0.5),), "paper", settings.pop("masks", 8))
+        prior = dataclasses.replace(prior, family=family)
+    fields = {field.name for field in dataclasses.fields(sharpjax.method(row.method))}
+    own = {name: settings.pop(name) for name in fields & settings.keys()}
+    return dataclasses.replace(prior, trial=settings), sharpjax.method(row.method, **own)
+
+
+def _mri(label: str, method: str, network: str, fixed: dict, start: dict) -> Row:
+    return Row(label, "mri", method, network, fixed, start)
+
+
+def _photo(label: str, method: str, network: str, fixed: dict, start: dict) -> Row:
+    return Row(label, "photo", method, f"photo-{network}", fixed, start)
+
+
+def _scan(steps: int, **more: float) -> dict:
+    return {"steps": steps, "noise_floor": 0.001, "polish": 0.05, **more}
+
+
+def _levels(first: float, floor: float, weight: float, **more: float) -> dict:
+    return {"first": first, "floor": floor, "per_noise": 1.5, "weight": weight, **more}
+
+
+def _variant(row: Row, tuned_as: str | None = None, **fixed: Any) -> Row:
+    return row._replace(fixed=row.fixed | fixed, tuned_as=tuned_as)
+
+
+_ONE, _DEFAULT = "ShaRP, Algorithm 1", "ShaRP, default solver"
+_D, _DM, _R = "mri-denoiser", "mri-diffusion", "mri-restorer"
+_SHARP = {"level_floor": 0.012, "level_per_noise": 2, "weight": 0.3, "step": 1.8, "late_step": 0.4}
+_FAST = {"level_floor": 0.025, "level_per_noise": 1.2, "weight": 0.65, "weight_power": 1}
+_FAST |= {"carry": 0.95, "injection": 0.15}
+_PHOTO_FAST = {"level_floor": 0.035, "level_per_noise": 1.3, "weight": 0.6, "noise_floor": 6e-4}
+_PHOTO_FAST |= {"final_weight": 1.7, "first_level": 0.2, "carry": 0.6}
+_TAIL = {"tail": 0.15}
+_LAST = {"noise_floor": 0.001, "polish": 0.3}
+
+ROWS = {
+    "zero-filled": Row("Zero-filled", "mri", "zero-filled", "mri"),
+    "cg-sense": _mri("CG-SENSE", "cg-sense", "mri", {"steps": 40}, {"floor": 0.02, "per_noise": 5}),
+    "tv": _mri("TV", "tv", "mri", {"steps": 200, "cg_steps": 3}, {"floor": 5e-4, "per_noise": 0.3}),
+    "grappa": _mri(
+        "GRAPPA",
+        "grappa",
+        "mri",
+        {"lines": 4, "width": 5},
+        {"reach": 4.5, "floor": 0.005, "per_noise": 1},
+    ),
+    "pnp-fista": _mri("PnP-FISTA", "pnp-fista", _D, _scan(100), _levels(0.2, 0.015, 0.25, **_TAIL)),
+    "pnp-admm": _mri(
+        "PnP-ADMM", "pnp-admm", _D, _scan(40, cg_steps=6), _levels(0.4, 0.02, 1, **_TAIL)
+    ),
+    "dpir": _mri("DPIR", "dpir", _D, _scan(24, cg_steps=6), _levels(0.15, 0.01, 0.25, **_TAIL)),
+    "red": _mri("RED", "red", _D, _scan(300, rate=1.8), _levels(0.15, 0.01, 0.2, **_TAIL)),
+    "snore": _mri("SNORE", "snore", _D, _scan(300, rate=1.8), _levels(0.15, 0.01, 0.2, **_TAIL)),
+    "drp": _mri(
+        "DRP",
+        "drp",
+        _R,
+        _scan(30, cg_steps=6, **_TAIL),
+        _levels(0.08, 0.01, 0.3, mu=1.5, alpha=0.3, draw=4),
+    ),
+    "dps": _mri("DPS", "dps", _DM, _scan(1000), _levels(0.3, 0.01, 0.15, **_TAIL)),
+    "dds": _mri(
+        "DDS", "dds", _DM, _scan(50, cg_steps=5), _levels(0.2, 0.015, 200, eta=0.9, **_TAIL)
+    ),
+    "sharp": _mri(_ONE, "sharp", _R, {"steps": 300}, _SHARP),
+    "fast": _mri(_DEFAULT, "fast", _R, {"steps": 40, "haste": 0}, _FAST),
+    "fast-short": _mri("The same in 16 steps", "fast", _R, {"steps": 16, "haste": 0}, _FAST),
+    "shipped": Row("Shipped `mri`, untuned", "mri", "fast", "mri"),
+    "shipped-self": Row("Shipped `mri-self`, untuned", "mri", "fast", "mri-self"),
+    "swinir": Row("SwinIR", "mri", "swinir", "swinir"),
+    "varnet": Row("E2E-VarNet", "mri", "varnet", "varnet"),
+    "varnet-given": Row(
+        "E2E-VarNet, given the maps", "mri", "varnet", "varnet", {"own_maps": False}
+    ),
+    "spicer": Row("SPICER", "mri", "spicer", "spicer"),
+    "spicer-given": Row("SPICER, given the maps", "mri", "spicer", "spicer", {"own_maps": False}),
+    "photo-dpir": _photo(
+        "DPIR", "dpir", "denoiser", {"steps": 24, **_TAIL}, _levels(0.19, 0.015, 0.3, **_LAST)
+    ),
+    "photo-ddnm": _photo(
+        "DDNM",
+        "ddnm",
+        "diffusion",
+        {"steps": 100, "eta": 0.85},
+        _levels(0.2, 0.03, 2, tail=0.4, **_LAST),
+    ),
+    "photo-dps": _photo(
+        "DPS", "dps", "diffusion", {"steps": 1000}, _levels(0.2, 0.02, 0.15, tail=0.4, **_LAST)
+    ),
+    "photo-diffpir": _photo(
+        "DiffPIR",
+        "diffpir",
+        "diffusion",
+        {"steps": 100, "tail": 0.4},
+        _levels(0.2, 0.03, 1.5, eta=0.7, **_LAST),
+    ),
+    "photo-drp": _photo(
+        "DRP",
+        "drp",
+        "restorer",
+        {"steps": 30, "cg_steps": 6, "draw": 0, "noise_floor": 0.001, **_TAIL},
+        _levels(0.1, 0.02, 0.1, mu=1, alpha=0.3, polish=0.3),
+    ),
+    "photo-sharp": _photo(
+        _ONE, "sharp", "restorer", {"steps": 300}, _SHARP | {"level_floor": 0.03, "weight": 0.05}
+    ),
+    "photo-fast": _photo(_DEFAULT, "fast", "restorer", {"steps": 20}, _PHOTO_FAST),
+    "photo-shipped": Row("Shipped `photo`, untuned", "photo", "fast", "photo"),
+}
+ROWS["tv-longer"] = _variant(ROWS["tv"], "tv", steps=1000)
+ROWS |= {f"sharp-draws-{n}": _variant(ROWS["sharp"], "sharp", draws=n) for n in (2, 4)}
+for _name, _row in (("sharp", ROWS["sharp"]), ("fast", ROWS["fast"])):
+    ROWS |= {f"{_name}-masks-{n}": _variant(_row, _name, masks=n) for n in (1, 2, 4)}
+    ROWS |= {f"{_name}-alpha-{a:g}": _variant(_row, alpha=a) for a in (0.0, 0.25, 0.75)}
+    ROWS |= {
+        f"{_name}-{end}": _row._replace(network=f"{_R}-{end}") for end in ("self", "paper-form")
+    }
+    ROWS[f"{_name}-denoiser"] = _row._replace(network=_D)
