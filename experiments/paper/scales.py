@@ -64,9 +64,9 @@ _CPU = {
     "mri-denoiser": f"{_MRI} --steps 16000",
     "varnet": "--network varnet-small --steps 7000",
     "swinir": "--network swinir-small --steps 8000",
-    "spicer": "--network spicer-small --steps 8000",
+    "spicer": "--network spicer-small --steps 7500",
     "photo-restorer": f"{_PHOTO} --steps 13500",
-    "photo-denoiser": f"{_PHOTO} --steps 14000",
+    "photo-denoiser": f"{_PHOTO} --steps 18500",
 }
 
 _DRUNET = "--widths 128,256,512 --blocks 4,4,4 --levels 0.003 0.3 --steps 100000 --batch 16"
