@@ -63,7 +63,7 @@ _CPU = {
     "mri-restorer-self": f"{_MRI} --steps 8000",
     "mri-denoiser": f"{_MRI} --steps 16000",
     "varnet": "--network varnet-small --steps 7000",
-    "swinir": "--network swinir-small --steps 8000",
+    "swinir": "--network swinir-small --steps 11500",
     "spicer": "--network spicer-small --steps 7500",
     "photo-restorer": f"{_PHOTO} --steps 13500",
     "photo-denoiser": f"{_PHOTO} --steps 18500",
