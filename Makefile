@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks
+.PHONY: demo test lint notebooks smoke
 
 demo: $(VENV)/installed
 	$(BIN)/sharpjax demo
@@ -18,6 +18,10 @@ lint: $(VENV)/installed-dev
 notebooks: $(VENV)/installed-dev
 	$(BIN)/jupyter nbconvert --to notebook --execute --ExecutePreprocessor.timeout=600 \
 		--output-dir build/notebooks notebooks/*.ipynb
+
+smoke: $(VENV)/installed
+	rm -rf build/smoke
+	$(BIN)/python -m experiments.paper all --scale smoke -o build/smoke
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -29,7 +29,7 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 @click.option("-o", "--output", type=FOLDER, help="Where all the work is kept. [runs/paper-SCALE]")
 @click.option("--retrain", is_flag=True, help="For cpu: do not use the committed networks.")
 @click.option("--results", type=FOLDER, help="For the JSON results. [OUTPUT/results]")
-@click.option("--docs", type=FOLDER, help="For results.md and the figures. [OUTPUT]")
+@click.option("--docs", type=FOLDER, help="For results.md and its figure. [OUTPUT]")
 @click.option("--only", multiple=True, help="Run only this row or network. May be repeated.")
 @click.option("--lpips", multiple=True, help="Score LPIPS with these weights. May be repeated.")
 @click.option("--untimed", is_flag=True, help="Leave the seconds for when the machine is idle.")
@@ -86,7 +86,7 @@ def run(parts, scale, output, mri, photos, retrain, results, docs, only, lpips, 
                     if chosen(rows)
                 }
                 if cases:
-                    figures.comparison(cases, docs / f"results-{title}.png")
+                    figures.comparison(cases, output / f"pictures-{title}.png")
         else:
             measure(*TABLES[part][:2], not untimed)
     write_page(docs / "results.md", report.sections(results, networks.finished()))

@@ -46,7 +46,8 @@ class Bench:
             for earlier in record["trials"]:
                 if earlier["settings"] == trial:
                     return earlier["psnr"]
-            cases = self.data.tuning(row.domain)
+            # GRAPPA calibrates on all the rows at once, so a strip would starve it.
+            cases = self.data.tuning(row.domain, whole=row.method == "grappa")
             found = [case.score(self._solve(name, row.fixed | trial, case)) for case in cases]
             psnr = round(float(np.mean(np.nan_to_num(found))), 4)
             record["trials"].append({"psnr": psnr, "settings": trial})

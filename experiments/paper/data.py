@@ -86,7 +86,7 @@ class Data:
         photos = spread(read_photos(str(self.folder("photo", "test"))), self._scale.images[1])
         return [_crop(photo, self._scale.sides[1], (0.5, 0.5)) for photo in photos]
 
-    def _tuning(self, domain: str) -> list[Case]:
+    def _tuning(self, domain: str, whole: bool = False) -> list[Case]:
         """Strips of slices, which pose the same problem as whole ones; or crops of photographs."""
         count, side = (
             pair[domain == "photo"] for pair in (self._scale.tuning_cases, self._scale.tuning_sides)
@@ -94,6 +94,7 @@ class Data:
         random, images = _random("validation", 0, 1), []
         if domain == "mri":
             for image, maps in self.scenes("validation", count):
+                side = len(image) if whole else side
                 top = round((len(image) - side) * random.uniform(0.2, 0.8))
                 images.append((image[top : top + side], maps[:, top : top + side]))
         else:

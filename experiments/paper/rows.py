@@ -80,6 +80,7 @@ _FAST = {"level_floor": 0.025, "level_per_noise": 1.2, "weight": 0.65, "weight_p
 _FAST |= {"carry": 0.95, "injection": 0.15}
 _PHOTO_FAST = {"level_floor": 0.035, "level_per_noise": 1.3, "weight": 0.6, "noise_floor": 6e-4}
 _PHOTO_FAST |= {"final_weight": 1.7, "first_level": 0.2, "carry": 0.6}
+_TOLD, _GIVEN = {"floor": 0.01}, {"own_maps": False}
 _TAIL = {"tail": 0.15}
 _LAST = {"noise_floor": 0.001, "polish": 0.3}
 
@@ -117,13 +118,11 @@ ROWS = {
     "fast-short": _mri("The same in 16 steps", "fast", _R, {"steps": 16, "haste": 0}, _FAST),
     "shipped": Row("Shipped `mri`, untuned", "mri", "fast", "mri"),
     "shipped-self": Row("Shipped `mri-self`, untuned", "mri", "fast", "mri-self"),
-    "swinir": Row("SwinIR", "mri", "swinir", "swinir"),
-    "varnet": Row("E2E-VarNet", "mri", "varnet", "varnet"),
-    "varnet-given": Row(
-        "E2E-VarNet, given the maps", "mri", "varnet", "varnet", {"own_maps": False}
-    ),
-    "spicer": Row("SPICER", "mri", "spicer", "spicer"),
-    "spicer-given": Row("SPICER, given the maps", "mri", "spicer", "spicer", {"own_maps": False}),
+    "swinir": _mri("SwinIR", "swinir", "swinir", {}, _TOLD),
+    "varnet": _mri("E2E-VarNet", "varnet", "varnet", {}, _TOLD),
+    "varnet-given": _mri("E2E-VarNet, given the maps", "varnet", "varnet", _GIVEN, _TOLD),
+    "spicer": _mri("SPICER", "spicer", "spicer", {}, _TOLD),
+    "spicer-given": _mri("SPICER, given the maps", "spicer", "spicer", _GIVEN, _TOLD),
     "photo-dpir": _photo(
         "DPIR", "dpir", "denoiser", {"steps": 24, **_TAIL}, _levels(0.19, 0.015, 0.3, **_LAST)
     ),
@@ -154,7 +153,10 @@ ROWS = {
     "photo-sharp": _photo(
         _ONE, "sharp", "restorer", {"steps": 300}, _SHARP | {"level_floor": 0.03, "weight": 0.05}
     ),
-    "photo-fast": _photo(_DEFAULT, "fast", "restorer", {"steps": 20}, _PHOTO_FAST),
+    "photo-fast": _photo(_DEFAULT, "fast", "restorer", {"steps": 40}, _PHOTO_FAST),
+    "photo-fast-short": _photo(
+        "The same in 20 steps", "fast", "restorer", {"steps": 20}, _PHOTO_FAST
+    ),
     "photo-shipped": Row("Shipped `photo`, untuned", "photo", "fast", "photo"),
 }
 ROWS["tv-longer"] = _variant(ROWS["tv"], "tv", steps=1000)

@@ -21,12 +21,12 @@ _SELF = (
     *("pnp-admm", "tv", "grappa", "spicer", "spicer-given"),
     *("sharp-self", "fast-self", "shipped-self"),
 )
-_PHOTO = ("dpir", "ddnm", "dps", "diffpir", "drp", "sharp", "fast", "shipped")
+_PHOTO = ("dpir", "ddnm", "dps", "diffpir", "drp", "sharp", "fast", "fast-short", "shipped")
 MISMATCHED, MATCHED = [UNIFORM[0], RANDOM[0], UNIFORM[3], RANDOM[3]], [Setting("uniform", 8, 0.005)]
 TABLES = {
     "uniform": Table(_MRI, UNIFORM, "fast"),
     "random": Table(_MRI, RANDOM, "fast"),
-    "self-supervised": Table(_SELF, RANDOM, "fast-self"),
+    "self-supervised": Table(_SELF, RANDOM, "shipped-self"),
     "mismatch": Table(
         ("swinir", "varnet", "varnet-given", "sharp", "fast", "shipped"),
         MISMATCHED + MATCHED,
@@ -53,7 +53,7 @@ PICTURES = {
         [RANDOM[0], RANDOM[5]],
     ),
     "mismatch": (("swinir", "varnet", "varnet-given", "sharp", "fast"), [RANDOM[5]]),
-    "super-resolution": (TABLES["super-resolution"].rows[:-1], [BLURS[0], BLURS[3]]),
+    "super-resolution": (TABLES["super-resolution"].rows[:-2], [BLURS[0], BLURS[3]]),
 }
 
 

@@ -1,7 +1,7 @@
 """What the iterative baselines share: defaults by domain, a noise schedule, and a final mean."""
 
 import abc
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -15,14 +15,15 @@ from sharpjax.solvers.base import Problem, Solver
 from sharpjax.solvers.baselines.defaults import DEFAULTS
 
 POLISH_CG_STEPS = 6
+LEAST_SCAN_COUPLING = 1e-5  # Below it, conjugate gradients amplify rounding in the null space.
 
 
 class Baseline(Solver):
     """A solver whose settings left at None come from `DEFAULTS`, unless the prior has its own."""
 
     def usual(self, prior: Prior) -> dict[str, float]:
-        table = DEFAULTS[self.name]
-        return table["mri"] | table.get(prior.domain, {}) | prior.defaults(self.name)
+        table = DEFAULTS.get(self.name, {})
+        return table.get("mri", {}) | table.get(prior.domain, {}) | prior.defaults(self.name)
 
 
 class State(NamedTuple):
@@ -107,7 +108,8 @@ class Annealed(Baseline):
 
     def coupling(self, problem: Problem, level: Array) -> Array:
         """weight (noise / level)^2: how firmly a data step holds to an image of that error."""
-        return self.firmness(problem) * self._noise_share(problem, level)
+        least = LEAST_SCAN_COUPLING * problem.gain * isinstance(problem.A, MRI)
+        return jnp.maximum(self.firmness(problem) * self._noise_share(problem, level), least)
 
     def _noise_share(self, problem: Problem, level: Array) -> Array:
         variance = problem.known_noise() ** 2 + jnp.square(self.noise_floor)

@@ -1,34 +1,45 @@
 """Each baseline's default settings for MRI, and where those for photographs differ."""
 
-_LEVELS = {
-    "first": 0.2,
-    "floor": 0.01,
-    "per_noise": 1.5,
-    "tail": 0.1,
-    "noise_floor": 0.001,
-    "polish": 0.1,
-}
-_SAMPLER = _LEVELS | {"first": 2.0, "floor": 0.005, "per_noise": 0.5, "cg_steps": 5}
+_NAMES = ("steps", "first", "floor", "per_noise", "weight", "tail")
 
+
+def _mri(*values: float, **own: float) -> dict[str, float]:
+    shared = {"cg_steps": 6, "noise_floor": 0.001, "polish": 0.05}
+    return shared | dict(zip(_NAMES, values, strict=True)) | own
+
+
+def _photo(*values: float, **own: float) -> dict[str, float]:
+    return _mri(*values) | {"cg_steps": 3, "noise_floor": 0.0004, "polish": 0.2} | own
+
+
+# The columns are those of _NAMES.
 DEFAULTS: dict[str, dict[str, dict[str, float]]] = {
-    "zero-filled": {"mri": {}},
-    "cg-sense": {"mri": {"steps": 40, "floor": 0.01, "per_noise": 5.0}},
-    "tv": {"mri": {"steps": 200, "cg_steps": 3, "floor": 5e-4, "per_noise": 0.4}},
-    "grappa": {"mri": {"lines": 4, "width": 5, "reach": 4, "floor": 0.003, "per_noise": 1.0}},
-    "pnp-fista": {"mri": _LEVELS | {"steps": 100, "weight": 0.3}},
-    "pnp-admm": {"mri": _LEVELS | {"steps": 40, "cg_steps": 5, "weight": 1.0}},
-    "dpir": {"mri": _LEVELS | {"steps": 24, "cg_steps": 6, "weight": 0.23}},
-    "red": {"mri": _LEVELS | {"steps": 300, "weight": 0.2, "rate": 1.8}},
-    "snore": {"mri": _LEVELS | {"steps": 300, "weight": 0.2, "rate": 1.8}},
-    "drp": {
-        "mri": _LEVELS
-        | {"steps": 30, "cg_steps": 3, "weight": 0.05, "mu": 0.7, "alpha": 0.5, "draw": 0}
+    "cg-sense": {"mri": {"steps": 40, "floor": 0.05, "per_noise": 6.6}},
+    "tv": {"mri": {"steps": 200, "cg_steps": 3, "floor": 2e-4, "per_noise": 0.18}},
+    "grappa": {"mri": {"lines": 4, "width": 5, "reach": 4, "floor": 0.003, "per_noise": 2.0}},
+    "varnet": {"mri": {"floor": 0.0}},
+    "swinir": {"mri": {"floor": 0.0}},
+    "spicer": {"mri": {"floor": 0.01}},
+    "pnp-fista": {"mri": _mri(100, 0.11, 0.0053, 0.75, 0.32, 0.45)},
+    "pnp-admm": {"mri": _mri(40, 0.38, 0.011, 1.6, 1.0, 0.16)},
+    "dpir": {
+        "mri": _mri(24, 0.16, 0.003, 0.51, 0.26, 0.0),
+        "photo": _photo(24, 0.22, 0.004, 0.4, 0.125, 0.15),
     },
-    "dds": {"mri": _SAMPLER | {"steps": 50, "weight": 300.0, "eta": 0.85}},
-    "ddnm": {"mri": _SAMPLER | {"steps": 100, "weight": 1.0, "eta": 0.85}},
-    "diffpir": {"mri": _SAMPLER | {"steps": 100, "weight": 1.0, "eta": 0.5}},
-    "dps": {"mri": _SAMPLER | {"steps": 1000, "weight": 0.5}},
-    "varnet": {"mri": {}},
-    "swinir": {"mri": {}},
-    "spicer": {"mri": {}},
+    "red": {"mri": _mri(300, 0.1, 0.005, 1.0, 0.2, 0.15, rate=1.8)},
+    "snore": {"mri": _mri(300, 0.1, 0.005, 1.0, 0.2, 0.15, rate=1.8)},
+    "drp": {
+        "mri": _mri(30, 0.08, 0.01, 1.5, 0.3, 0.15, mu=1.5, alpha=0.3, draw=0),
+        "photo": _photo(30, 0.1, 0.02, 1.5, 0.1, 0.15, mu=1.0, alpha=0.3, cg_steps=6),
+    },
+    "dps": {"mri": _mri(1000, 0.3, 0.01, 1.5, 0.15, 0.15)},
+    "dds": {"mri": _mri(50, 0.09, 0.003, 0.87, 490.0, 0.33, eta=1.0, cg_steps=5)},
+    "ddnm": {
+        "mri": _mri(100, 0.15, 0.01, 1.0, 0.5, 0.3, eta=0.85),
+        "photo": _photo(100, 0.14, 0.025, 1.7, 1.7, 0.74),
+    },
+    "diffpir": {
+        "mri": _mri(100, 0.15, 0.01, 1.0, 0.4, 0.3, eta=0.98),
+        "photo": _photo(100, 0.14, 0.012, 1.7, 0.42, 0.4, polish=0.56),
+    },
 }

@@ -1,6 +1,6 @@
 """Trained networks that reconstruct a scan in one pass. The network is passed as the prior."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 from jax import Array
@@ -20,12 +20,15 @@ class E2EVarNet(OnePass):
 
     Attributes:
         own_maps: whether the network estimates the maps, as published, or takes those of A.
+        floor: the least noise that the network is told of. SPICER knows none below that of its
+            training data.
     """
 
     name: ClassVar[str] = "varnet"
     network: ClassVar[str] = "varnet"
 
     own_maps: bool = static(True)
+    floor: Any = None
 
     def reconstruct(self, problem: Problem) -> Array:
         A, prior = self.line_scan(problem), problem.prior
@@ -38,7 +41,8 @@ class E2EVarNet(OnePass):
         norm, inverse = jnp.sqrt(problem.gain), safe_divide(1.0, rss(A.maps), 1e-9)
         unit = MRI(A.mask, A.maps * inverse[None])
         coils = ifft2c(problem.y) / norm
-        x, maps = prior.reconstruct(coils, unit, problem.known_noise(), self.own_maps)
+        noise = jnp.maximum(problem.known_noise(), self.floor)
+        x, maps = prior.reconstruct(coils, unit, noise, self.own_maps)
         # Its own maps carry another phase than those of A.
         overlap = jnp.sum(unit.maps.conj() * maps, 0)
         return x * safe_divide(overlap, safe_sqrt(abs2(overlap)), 1e-9) * inverse * norm
