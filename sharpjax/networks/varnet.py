@@ -30,13 +30,13 @@ class VarNet(nnx.Module):
         self, coils: Array, A: MRI, own_maps: Array | bool, condition: Array, remat: bool = False
     ) -> tuple[Array, Array]:
         """The image and its maps, from zero-filled coil images. The maps hold the smooth phase."""
-        centre = _through(_central_lines(A.mask), coils)
+        centre = keep_lines(_central_lines(A.mask), coils)
         maps = jnp.where(own_maps, self._own_maps(centre, condition), _rephased(A.maps, centre))
         current = coils
         for rate, cascade in zip(self.rates[...], self.cascades, strict=True):
             x = jnp.sum(maps.conj() * current, 0)
             change = _as_complex(cascade(2 * _as_channels(x)[None], condition, remat))
-            current -= rate * (_through(A.mask, current) - coils) + maps * change / 4
+            current -= rate * (keep_lines(A.mask, current) - coils) + maps * change / 4
         return jnp.sum(maps.conj() * current, 0), maps
 
     def _own_maps(self, centre: Array, condition: Array) -> Array:
@@ -54,7 +54,7 @@ def _central_lines(mask: Array) -> Array:
     return jnp.concatenate([jnp.cumprod(measured[:half][::-1])[::-1], jnp.cumprod(measured[half:])])
 
 
-def _through(mask: Array, coils: Array) -> Array:
+def keep_lines(mask: Array, coils: Array) -> Array:
     """Keep only these lines of each coil image's k-space."""
     weights = jnp.fft.ifftshift(jnp.asarray(mask, coils.real.dtype) ** 2)[None, None]
     return jnp.fft.ifft(weights * jnp.fft.fft(coils))

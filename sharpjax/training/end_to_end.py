@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from sharpjax.linalg import abs2, einsum, fft2c, ifft2c, noise_like
+from sharpjax.networks.varnet import keep_lines
 from sharpjax.operators.mri import MRI
 from sharpjax.priors.end_to_end import EndToEnd
 from sharpjax.training.loss import draw_level, example
@@ -27,7 +28,7 @@ def supervised_loss(prior: EndToEnd, x: Array, key: Array) -> Array:
     M, noise = prior.family.draw(mask_key, A).M, draw_level(prior, level_key)  # type: ignore[attr-defined]
     # White noise is white in image space too, so one pass through the mask serves both.
     coils = M.maps * x[None] + noise * noise_like(noise_key, M.maps)
-    coils = jnp.fft.ifft(jnp.fft.ifftshift(M.mask)[None, None] * jnp.fft.fft(coils))
+    coils = keep_lines(M.mask, coils)
     image, _ = prior.reconstruct(coils, M, noise, jax.random.bernoulli(maps_key))
     found, truth = (jnp.sqrt(abs2(a) + 1e-10) for a in (image, x))
     return 1 - ssim(found, truth, PEAK) + L1_WEIGHT * jnp.mean(jnp.abs(found - truth))

@@ -60,9 +60,9 @@ class Annealed(Baseline):
     noise_floor: Any = None
     polish: Any = None
 
-    @abc.abstractmethod
     def begin(self, problem: Problem) -> Any:
         """What the first step is handed."""
+        return problem.start
 
     @abc.abstractmethod
     def advance(

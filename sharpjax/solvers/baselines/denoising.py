@@ -67,9 +67,6 @@ class DPIR(Annealed):
 
     cg_steps: Any = static(None)
 
-    def begin(self, problem: Problem) -> Array:
-        return problem.start
-
     def advance(self, problem: Problem, carried: Array, index: Array, key: Array) -> Pair:
         level = self.level(problem, index)
         x = problem.data_step(carried, self.coupling(problem, level), self.cg_steps, carried)
@@ -90,9 +87,6 @@ class RED(Annealed):
     name: ClassVar[str] = "red"
 
     rate: Any = None
-
-    def begin(self, problem: Problem) -> Array:
-        return problem.start
 
     def advance(self, problem: Problem, carried: Array, index: Array, key: Array) -> Pair:
         x, (noise_key, view_key) = carried, jax.random.split(key)

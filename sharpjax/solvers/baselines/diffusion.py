@@ -37,9 +37,6 @@ class Sampler(Annealed):
     ) -> tuple[Array, Array]:
         """The estimate of x0, and x at the following level. n is fresh noise."""
 
-    def begin(self, problem: Problem) -> Array:
-        return problem.start
-
     def advance(
         self, problem: Problem, carried: Array, index: Array, key: Array
     ) -> tuple[Array, Array]:

@@ -32,9 +32,6 @@ class DRP(Annealed):
     alpha: Any = None
     draw: Any = None
 
-    def begin(self, problem: Problem) -> Array:
-        return problem.start
-
     def advance(
         self, problem: Problem, carried: Array, index: Array, key: Array
     ) -> tuple[Array, Array]:
