@@ -129,8 +129,7 @@ def bounded(correction: Tensor) -> Tensor:
 
 def mri_solver(y: Any, A: Any, prior: Any, noise: float) -> Callable[[], np.ndarray]:
     network, physics, lines = UNet(prior.network), scanner(A.mask, A.maps), y.shape[-1]
-    centre = masks.centre_block(lines, masks.PAPER_CENTRE * lines / 8)
-    family = [scanner(centre | masks.comb(lines, 8, i), A.maps) for i in range(8)]
+    family = [scanner(masks.paper_mask(lines, i), A.maps) for i in range(8)]
     scale, data = float(prior.scale(A.adjoint(y))), planes(y)
 
     def restore(v: Tensor, level: float, share: float) -> Tensor:

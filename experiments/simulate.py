@@ -49,12 +49,11 @@ def measure(
 
 if __name__ == "__main__":
     volumes, out = map(Path, sys.argv[1:])
-    centre = masks.centre_block(SIDE, masks.PAPER_CENTRE * SIDE / 8)
     for index, image in enumerate(read_slices(volumes)):
         random, patterns = np.random.default_rng(index), {}
         if index % 2 == 0:
             for name in ("first", "second"):
-                patterns[name] = centre | masks.comb(SIDE, 8, random.integers(8))
+                patterns[name] = masks.paper_mask(SIDE, random.integers(8))
         if index % 3 == 0:
             patterns["random"] = masks.line_mask(SIDE, 4, "random", seed=index)
         kspace = scene(image, random)[1] if patterns else None

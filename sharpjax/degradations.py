@@ -115,8 +115,7 @@ class MaskFamily(Family):
 
     def _mask(self, key: Array, lines: int) -> Array:
         if self.masks == "paper":
-            centre = masks.centre_block(lines, masks.PAPER_CENTRE * lines / 8)
-            return centre | masks.comb(lines, 8, draw_below(key, 8))
+            return masks.paper_mask(lines, draw_below(key, 8))
         if self.masks != "mixed":
             raise SharpjaxError(f'masks is {self.masks!r}: choose "paper" or "mixed".')
         key, scatter_key = jax.random.split(key)

@@ -75,6 +75,11 @@ def comb(lines: int, rate: int | Array, offset: int | Array) -> Array:
     return (jnp.arange(lines) - lines // 2 - offset) % rate == 0
 
 
+def paper_mask(lines: int, offset: int | Array) -> Array:
+    """One of the eight uniform 8x masks on which the paper trains."""
+    return centre_block(lines, PAPER_CENTRE * lines / 8) | comb(lines, 8, offset)
+
+
 def scatter(key: Array, centre: Array, rate: int | Array) -> Array:
     """`centre`, and one in `rate` of the other lines at random."""
     score = jnp.where(centre, 2, jax.random.uniform(key, centre.shape))

@@ -75,17 +75,12 @@ class Networks:
         folder, side = self._work / "pairs", self._scale.sides[0]
         if not folder.exists():
             self._work.mkdir(parents=True, exist_ok=True)
-            centre, random = (
-                masks.centre_block(side, masks.PAPER_CENTRE * side / 8),
-                np.random.default_rng(0),
-            )
+            random = np.random.default_rng(0)
             with whole_folder(folder) as draft:
                 for i, (image, maps) in enumerate(self._data.scenes("train", self._scale.pairs)):
                     kspace = fourier.to_kspace(maps * image[None])
                     for name in ("first", "second"):
-                        y = measure(
-                            kspace, centre | masks.comb(side, 8, random.integers(8)), random
-                        )
+                        y = measure(kspace, masks.paper_mask(side, random.integers(8)), random)
                         (draft / name).mkdir(exist_ok=True)
                         np.savez_compressed(draft / name / f"{i:05d}.npz", y=y)
         return folder / "first", folder / "second"

@@ -7,20 +7,19 @@ from flax import nnx
 from jax import Array
 
 from sharpjax.networks.adm import Affine
+from sharpjax.networks.folding import fold, unfold
 
 WINDOW = 8
 
 
 def _windows(x: Array) -> Array:
     """(batch, height, width, channel) as (batch, window, pixel, channel)."""
-    n, h, w, c = x.shape
-    x = x.reshape(n, h // WINDOW, WINDOW, w // WINDOW, WINDOW, c).swapaxes(2, 3)
-    return x.reshape(n, -1, WINDOW**2, c)
+    return fold(x, WINDOW).reshape(len(x), -1, WINDOW**2, x.shape[-1])
 
 
 def _merged(x: Array, shape: tuple[int, ...]) -> Array:
-    n, h, w, c = shape
-    return x.reshape(n, h // WINDOW, w // WINDOW, WINDOW, WINDOW, c).swapaxes(2, 3).reshape(shape)
+    n, h, w, _ = shape
+    return unfold(x.reshape(n, h // WINDOW, w // WINDOW, -1), WINDOW)
 
 
 def _strangers(height: int, width: int, shift: int) -> np.ndarray:
@@ -99,15 +98,13 @@ class SwinIR(nnx.Module):
 
     def __call__(self, x: Array, remat: bool = False) -> Array:
         through = jax.checkpoint(SwinBlock.__call__) if remat else SwinBlock.__call__
-        (n, height, width, _), p = x.shape, self.sizes[-1]
+        (_, height, width, _), p = x.shape, self.sizes[-1]
         x = jnp.pad(x, ((0, 0), (0, -height % (p * WINDOW)), (0, -width % (p * WINDOW)), (0, 0)))
-        h, w = x.shape[1] // p, x.shape[2] // p
-        x = shallow = self.head(x.reshape(n, h, p, w, p, -1).swapaxes(2, 3).reshape(n, h, w, -1))
+        x = shallow = self.head(fold(x, p))
         for blocks, mixer in zip(self.groups, self.mixers, strict=False):
             deep = x
             for block in blocks:
                 deep = through(block, deep)
             x = x + mixer(deep)
         x = self.tail(shallow + self.mixers[len(self.groups)](self.norm(x)))
-        x = x.reshape(n, h, w, p, p, -1).swapaxes(2, 3).reshape(n, h * p, w * p, -1)
-        return x[:, :height, :width]
+        return unfold(x, p)[:, :height, :width]

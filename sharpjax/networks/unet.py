@@ -9,19 +9,9 @@ from flax import nnx
 from jax import Array
 
 from sharpjax.networks.convolution import convolve
+from sharpjax.networks.folding import fold, unfold
 
 EMBEDDING = 32
-
-
-def _fold(x: Array) -> Array:
-    """Move each 2 x 2 block of pixels into the channels."""
-    n, h, w, c = x.shape
-    return x.reshape(n, h // 2, 2, w // 2, 2, c).swapaxes(2, 3).reshape(n, h // 2, w // 2, 4 * c)
-
-
-def _unfold(x: Array) -> Array:
-    n, h, w, c = x.shape
-    return x.reshape(n, h, w, 2, 2, c // 4).swapaxes(2, 3).reshape(n, 2 * h, 2 * w, c // 4)
 
 
 class Layer(nnx.Module):
@@ -86,16 +76,16 @@ class UNet(nnx.Module):
         _, height, width, _ = x.shape
         padding = ((0, 0), (0, -height % self.stride), (0, -width % self.stride), (0, 0))
         embedding = jax.nn.silu(self.embed(jnp.append(condition, 1).astype(x.dtype)))
-        x = self.head(_fold(jnp.pad(x, padding)))
+        x = self.head(fold(jnp.pad(x, padding)))
         skips = []
         for level, blocks in enumerate(self.encoder):
             if level:
                 skips.append(x)
-                x = self.down[level - 1](_fold(x))
+                x = self.down[level - 1](fold(x))
             for block in blocks:
                 x = through(block, x, embedding)
         for level in reversed(range(len(skips))):
-            x = skips[level] + _unfold(self.up[level](x))
+            x = skips[level] + unfold(self.up[level](x))
             for block in self.decoder[level]:
                 x = through(block, x, embedding)
-        return _unfold(self.tail(x))[:, :height, :width]
+        return unfold(self.tail(x))[:, :height, :width]

@@ -9,11 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from sharpjax.linalg import abs2, einsum, fft2c, ifft2c, noise_like
+from sharpjax.linalg import abs2, einsum, ifft2c, noise_like
 from sharpjax.networks.varnet import keep_lines
-from sharpjax.operators.mri import MRI
 from sharpjax.priors.end_to_end import EndToEnd
-from sharpjax.training.loss import draw_level, example
+from sharpjax.training.loss import draw_level, example, label_error, strip_problem
 from sharpjax.training.measurements import Strip
 
 WINDOW, PEAK = 7, 1.5
@@ -40,15 +39,13 @@ def spicer_loss(prior: EndToEnd, strip: Strip, key: Array) -> Array:
     Algorithm 3's added noise and weights W are used here too.
     """
     level_key, noise_key, maps_key = jax.random.split(key, 3)
-    y, label = (fft2c(jnp.asarray(a), (-2,)) for a in (strip.y, strip.label))
-    M = MRI(*map(jnp.asarray, (strip.mask, strip.maps)))
+    y, M = strip_problem(strip)
     added = draw_level(prior, level_key) - prior.levels[0]
     coils = ifft2c(M.measured(y + added * noise_like(noise_key, y)))
     noise = jnp.hypot(added, strip.noise)
     x, maps = prior.reconstruct(coils, M, noise, jax.random.bernoulli(maps_key))
-    error = abs2(fft2c(maps * x[None]) - label) * strip.weights[None, None]
     rough = sum(jnp.sum(abs2(jnp.diff(maps, axis=axis))) for axis in (1, 2))
-    return (jnp.sum(error) + MAP_SMOOTHNESS * rough) / x.size / 0.05**2
+    return (label_error(strip, maps, x) + MAP_SMOOTHNESS * rough) / x.size / 0.05**2
 
 
 def ssim(a: Array, b: Array, peak: float) -> Array:
