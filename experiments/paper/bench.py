@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 import sharpjax
-from experiments.paper.data import Data, Setting
+from experiments.paper.data import Data, Setting, score
 from experiments.paper.networks import Networks, digest
 from experiments.paper.results import Results
 from experiments.paper.rows import ROWS, configured
@@ -33,7 +33,7 @@ class Bench:
     ) -> None:
         self.scale, self.data, self.results = scale, data, results
         self._load, self._pictures = functools.lru_cache(2)(networks.load), pictures
-        self._lpips = lpips
+        self._lpips, self._made_with = lpips, functools.cache(self._provenance)
 
     def settings(self, name: str) -> dict:
         """The row's fixed settings, and the best that its search found on validation data."""
@@ -42,7 +42,7 @@ class Bench:
             return self.settings(row.tuned_as) | row.fixed
         record = self._record(name)
 
-        def score(trial: dict) -> float:
+        def validate(trial: dict) -> float:
             for earlier in record["trials"]:
                 if earlier["settings"] == trial:
                     return earlier["psnr"]
@@ -55,7 +55,7 @@ class Bench:
             return psnr
 
         if "settings" not in record:
-            best = search(score, row.start, self.scale.trials) if row.start else {}
+            best = search(validate, row.start, self.scale.trials) if row.start else {}
             record["settings"] = row.fixed | best
             self.results.write(name, record)
         return record["settings"]
@@ -71,10 +71,7 @@ class Bench:
         for number, case in enumerate(cases):
             # A solve that diverged scores as a black image.
             image = np.nan_to_num(self._solve(name, settings, case))
-            found = sharpjax.score(
-                image, case.target, "photo" if photos else "fastmri", border=2 * photos
-            )
-            rows.append({"psnr": found.psnr, "ssim": found.ssim})
+            rows.append(score(image, case.target))
             if photos and self._lpips:
                 rows[-1]["lpips"] = sharpjax.lpips(image, case.target, self._lpips)
             if number == int(SHOWN * len(cases)):
@@ -128,16 +125,7 @@ class Bench:
 
     def _record(self, name: str) -> dict:
         """The row's record, which must have been made as it would be now."""
-        row, record = ROWS[name], self.results.read(name)
-        splits = (self.data.folder(row.domain, split) for split in ("validation", "test"))
-        files = sorted(path.name for folder in splits for path in folder.rglob("[!.]*"))
-        made_with = {
-            "scale": self.scale.name,
-            "method": row.method,
-            "fixed": row.fixed,
-            "weights": digest(self._load(row.network)),
-            "files": digest(files),
-        }
+        record, made_with = self.results.read(name), self._made_with(name)
         for key, value in record.setdefault("made_with", made_with).items():
             if value != made_with[key]:
                 raise sharpjax.SharpjaxError(
@@ -145,6 +133,18 @@ class Bench:
                     f"{made_with[key]}. Delete it, or name another --results folder."
                 )
         return record
+
+    def _provenance(self, name: str) -> dict:
+        row = ROWS[name]
+        splits = (self.data.folder(row.domain, split) for split in ("validation", "test"))
+        files = sorted(path.name for folder in splits for path in folder.rglob("[!.]*"))
+        return {
+            "scale": self.scale.name,
+            "method": row.method,
+            "fixed": row.fixed,
+            "weights": digest(self._load(row.network)),
+            "files": digest(files),
+        }
 
     def _arguments(self, name: str, settings: dict, case: Case) -> tuple:
         row = ROWS[name]

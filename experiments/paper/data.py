@@ -1,7 +1,7 @@
 """The problems that are solved, made from folders of images or of raw scans."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from sharpjax import fourier
 from sharpjax.files.scan import Hints
 from sharpjax.jobs.corpus import raw_slices, spread
 from sharpjax.jobs.demo import head_image
-from sharpjax.training.datasets import VOLUMES, files_in, read_photos, read_slices
+from sharpjax.training.datasets import VOLUMES, Lazy, files_in, read_photos, read_slices
 from sharpjax.training.validation import Case
 
 SPLITS = ("train", "validation", "test")
@@ -76,9 +76,10 @@ class Data:
             image, maps = (_square(a, side) for a in (raw.zero_filled(), raw.maps))
             yield image / abs(image).max(), maps
 
-    def test(self, setting: Setting) -> list[Case]:
+    def test(self, setting: Setting) -> Sequence[Case]:
+        """The test problems, each made when it is asked for."""
         images = self._test_images("photo" if setting.kind == "blur" else "mri")
-        return [_case(image, setting, _random("test", i, 1)) for i, image in enumerate(images)]
+        return Lazy(len(images), lambda i: _case(images[i], setting, _random("test", i, 1)))
 
     def _read_test_images(self, domain: str) -> list:
         if domain == "mri":
@@ -103,6 +104,13 @@ class Data:
                 images.append(_crop(photos[i % len(photos)], side, random.uniform(0.2, 0.8, 2)))
         settings = TUNING[domain]
         return [_case(image, settings[i % len(settings)], random) for i, image in enumerate(images)]
+
+
+def score(image: np.ndarray, truth: np.ndarray) -> dict[str, float]:
+    """PSNR and SSIM by the rule of the truth's domain. Only photographs have channels."""
+    photo = truth.ndim == 3
+    found = sharpjax.score(image, truth, "photo" if photo else "fastmri", border=2 * photo)
+    return {"psnr": found.psnr, "ssim": found.ssim}
 
 
 def _case(image: tuple | np.ndarray, setting: Setting, random: np.random.Generator) -> Case:

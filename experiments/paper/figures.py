@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from scipy import ndimage
 
-import sharpjax
-from experiments.paper.data import Setting
+from experiments.paper.data import Setting, score
 from experiments.paper.rows import ROWS
 from sharpjax.files.atomic import whole_file
 
@@ -43,10 +42,8 @@ def comparison(cases: dict[Setting, tuple[np.ndarray, dict[str, np.ndarray]]], p
         _column(columns[0], "Reference\n", truth, truth, window)
         columns[0][2].set_visible(False)
         for axes, (name, image) in zip(columns[1:], images.items(), strict=False):
-            photo = truth.ndim == 3
-            found = sharpjax.score(image, truth, "photo" if photo else "fastmri", border=2 * photo)
-            title = f"{ROWS[name].label}\n{found.psnr:.2f} dB, {found.ssim:.3f}"
-            _column(axes, title, image if photo else abs(image), truth, window)
+            title = "{}\n{psnr:.2f} dB, {ssim:.3f}".format(ROWS[name].label, **score(image, truth))
+            _column(axes, title, image if truth.ndim == 3 else abs(image), truth, window)
     _save(figure, path)
 
 
