@@ -38,8 +38,7 @@ class SomeMasks(sharpjax.MaskFamily):
     count: int = static(8)
 
     def _mask(self, key: Array, lines: int) -> Array:
-        centre = masks.centre_block(lines, masks.PAPER_CENTRE * lines / 8)
-        return centre | masks.comb(lines, 8, draw_below(key, self.count) * (8 // self.count))
+        return masks.paper_mask(lines, draw_below(key, self.count) * (8 // self.count))
 
 
 def configured(row: Row, prior: NetworkPrior, settings: dict) -> tuple[NetworkPrior, Solver]:
@@ -77,11 +76,13 @@ _ONE, _DEFAULT = "ShaRP, Algorithm 1", "ShaRP, default solver"
 _D, _DM, _R = "mri-denoiser", "mri-diffusion", "mri-restorer"
 _SHARP = {"level_floor": 0.012, "level_per_noise": 2, "weight": 0.3, "step": 1.8, "late_step": 0.4}
 _FAST = {"level_floor": 0.025, "level_per_noise": 1.2, "weight": 0.65, "weight_power": 1}
-_FAST |= {"carry": 0.95, "injection": 0.15}
+# Injection is not searched: strips gain a little from less, and some whole slices lose 6 dB.
+_FAST |= {"carry": 0.95, "momentum": 0.5}
 _PHOTO_FAST = {"level_floor": 0.035, "level_per_noise": 1.3, "weight": 0.6, "noise_floor": 6e-4}
 _PHOTO_FAST |= {"final_weight": 1.7, "first_level": 0.2, "carry": 0.6}
 _TOLD, _GIVEN = {"floor": 0.01}, {"own_maps": False}
 _TAIL = {"tail": 0.15}
+_RED = _levels(0.08, 0.005, 0.3, per_noise=0.8, tail=0.3)
 _LAST = {"noise_floor": 0.001, "polish": 0.3}
 
 ROWS = {
@@ -100,8 +101,8 @@ ROWS = {
         "PnP-ADMM", "pnp-admm", _D, _scan(40, cg_steps=6), _levels(0.4, 0.02, 1, **_TAIL)
     ),
     "dpir": _mri("DPIR", "dpir", _D, _scan(24, cg_steps=6), _levels(0.15, 0.01, 0.25, **_TAIL)),
-    "red": _mri("RED", "red", _D, _scan(300, rate=1.8), _levels(0.15, 0.01, 0.2, **_TAIL)),
-    "snore": _mri("SNORE", "snore", _D, _scan(300, rate=1.8), _levels(0.15, 0.01, 0.2, **_TAIL)),
+    "red": _mri("RED", "red", _D, _scan(300, rate=1.8), _RED),
+    "snore": _mri("SNORE", "snore", _D, _scan(300, rate=1.8), _RED),
     "drp": _mri(
         "DRP",
         "drp",
@@ -109,7 +110,7 @@ ROWS = {
         _scan(30, cg_steps=6, **_TAIL),
         _levels(0.08, 0.01, 0.3, mu=1.5, alpha=0.3, draw=4),
     ),
-    "dps": _mri("DPS", "dps", _DM, _scan(1000), _levels(0.3, 0.01, 0.15, **_TAIL)),
+    "dps": _mri("DPS", "dps", _DM, _scan(1000), _levels(0.1, 0.008, 0.25, per_noise=1, tail=0.4)),
     "dds": _mri(
         "DDS", "dds", _DM, _scan(50, cg_steps=5), _levels(0.2, 0.015, 200, eta=0.9, **_TAIL)
     ),
@@ -134,7 +135,7 @@ ROWS = {
         _levels(0.2, 0.03, 2, tail=0.4, **_LAST),
     ),
     "photo-dps": _photo(
-        "DPS", "dps", "diffusion", {"steps": 1000}, _levels(0.2, 0.02, 0.15, tail=0.4, **_LAST)
+        "DPS", "dps", "diffusion", {"steps": 1000}, _levels(0.12, 0.02, 0.35, tail=0.5, **_LAST)
     ),
     "photo-diffpir": _photo(
         "DiffPIR",
@@ -163,8 +164,9 @@ ROWS["tv-longer"] = _variant(ROWS["tv"], "tv", steps=1000)
 ROWS |= {f"sharp-draws-{n}": _variant(ROWS["sharp"], "sharp", draws=n) for n in (2, 4)}
 for _name, _row in (("sharp", ROWS["sharp"]), ("fast", ROWS["fast"])):
     ROWS |= {f"{_name}-masks-{n}": _variant(_row, _name, masks=n) for n in (1, 2, 4)}
+    ROWS[f"{_name}-self"] = _row._replace(network=f"{_R}-self")
+    if _name == "fast":  # The usual injection suits only the usual alpha and form of network.
+        _row = _row._replace(start=_FAST | {"injection": 0.4})
     ROWS |= {f"{_name}-alpha-{a:g}": _variant(_row, alpha=a) for a in (0.0, 0.25, 0.75)}
-    ROWS |= {
-        f"{_name}-{end}": _row._replace(network=f"{_R}-{end}") for end in ("self", "paper-form")
-    }
-    ROWS[f"{_name}-denoiser"] = _row._replace(network=_D)
+    ROWS[f"{_name}-paper-form"] = _row._replace(network=f"{_R}-paper-form")
+    ROWS[f"{_name}-denoiser"] = _row._replace(label="The same with the denoiser", network=_D)

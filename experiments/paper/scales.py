@@ -60,7 +60,7 @@ _MRI, _PHOTO = "--widths 16,32,64 --blocks 1,1,2", "--widths 32,48,64 --blocks 1
 _CPU = {
     "mri-restorer": f"{_MRI} --steps 12000",
     "mri-restorer-paper-form": f"{_MRI} --steps 16000",
-    "mri-restorer-self": f"{_MRI} --steps 8000",
+    "mri-restorer-self": f"{_MRI} --steps 10500",
     "mri-denoiser": f"{_MRI} --steps 16000",
     "varnet": "--network varnet-small --steps 7000",
     "swinir": "--network swinir-small --steps 11500",

@@ -15,7 +15,7 @@ class Table(NamedTuple):
 
 _MRI = (
     *("zero-filled", "cg-sense", "tv", "pnp-fista", "pnp-admm", "dpir", "red", "snore", "drp"),
-    *("dps", "dds", "sharp", "fast", "fast-short", "shipped"),
+    *("dps", "dds", "sharp", "fast", "fast-short", "fast-denoiser", "shipped"),
 )
 _SELF = (
     *("pnp-admm", "tv", "grappa", "spicer", "spicer-given"),
@@ -26,7 +26,7 @@ MISMATCHED, MATCHED = [UNIFORM[0], RANDOM[0], UNIFORM[3], RANDOM[3]], [Setting("
 TABLES = {
     "uniform": Table(_MRI, UNIFORM, "fast"),
     "random": Table(_MRI, RANDOM, "fast"),
-    "self-supervised": Table(_SELF, RANDOM, "shipped-self"),
+    "self-supervised": Table(_SELF, RANDOM, "fast-self"),
     "mismatch": Table(
         ("swinir", "varnet", "varnet-given", "sharp", "fast", "shipped"),
         MISMATCHED + MATCHED,
