@@ -76,7 +76,7 @@ _ONE, _DEFAULT = "ShaRP, Algorithm 1", "ShaRP, default solver"
 _D, _DM, _R = "mri-denoiser", "mri-diffusion", "mri-restorer"
 _SHARP = {"level_floor": 0.012, "level_per_noise": 2, "weight": 0.3, "step": 1.8, "late_step": 0.4}
 _FAST = {"level_floor": 0.025, "level_per_noise": 1.2, "weight": 0.65, "weight_power": 1}
-# Injection is not searched: strips gain a little from less, and some whole slices lose 6 dB.
+# Injection is not searched: strips gain a little from less, and some whole slices fail.
 _FAST |= {"carry": 0.95, "momentum": 0.5}
 _PHOTO_FAST = {"level_floor": 0.035, "level_per_noise": 1.3, "weight": 0.6, "noise_floor": 6e-4}
 _PHOTO_FAST |= {"final_weight": 1.7, "first_level": 0.2, "carry": 0.6}
