@@ -88,7 +88,7 @@ class Data:
         return [_crop(photo, self._scale.sides[1], (0.5, 0.5)) for photo in photos]
 
     def _tuning(self, domain: str, whole: bool = False) -> list[Case]:
-        """Strips of slices, which pose the same problem as whole ones; or crops of photographs."""
+        """Strips of slices, whose rows a line mask keeps apart; or crops of photographs."""
         count, side = (
             pair[domain == "photo"] for pair in (self._scale.tuning_cases, self._scale.tuning_sides)
         )

@@ -162,11 +162,12 @@ ROWS = {
 }
 ROWS["tv-longer"] = _variant(ROWS["tv"], "tv", steps=1000)
 ROWS |= {f"sharp-draws-{n}": _variant(ROWS["sharp"], "sharp", draws=n) for n in (2, 4)}
-for _name, _row in (("sharp", ROWS["sharp"]), ("fast", ROWS["fast"])):
+# Another alpha or form of network also searches `_more`: the usual injection may not suit it.
+for _name, _more in (("sharp", {}), ("fast", {"injection": 0.4})):
+    _row = ROWS[_name]
+    _open = _row._replace(start=_row.start | _more)
     ROWS |= {f"{_name}-masks-{n}": _variant(_row, _name, masks=n) for n in (1, 2, 4)}
     ROWS[f"{_name}-self"] = _row._replace(network=f"{_R}-self")
-    if _name == "fast":  # The usual injection suits only the usual alpha and form of network.
-        _row = _row._replace(start=_FAST | {"injection": 0.4})
-    ROWS |= {f"{_name}-alpha-{a:g}": _variant(_row, alpha=a) for a in (0.0, 0.25, 0.75)}
-    ROWS[f"{_name}-paper-form"] = _row._replace(network=f"{_R}-paper-form")
-    ROWS[f"{_name}-denoiser"] = _row._replace(label="The same with the denoiser", network=_D)
+    ROWS |= {f"{_name}-alpha-{a:g}": _variant(_open, alpha=a) for a in (0.0, 0.25, 0.75)}
+    ROWS[f"{_name}-paper-form"] = _open._replace(network=f"{_R}-paper-form")
+    ROWS[f"{_name}-denoiser"] = _open._replace(label="The same with the denoiser", network=_D)

@@ -21,7 +21,9 @@ _SELF = (
     *("pnp-admm", "tv", "grappa", "spicer", "spicer-given"),
     *("sharp-self", "fast-self", "shipped-self"),
 )
-_PHOTO = ("dpir", "ddnm", "dps", "diffpir", "drp", "sharp", "fast", "fast-short", "shipped")
+_PHOTO = tuple(
+    f"photo-{name}" for name in ("dpir", "ddnm", "dps", "diffpir", "drp", "sharp", "fast")
+)
 MISMATCHED, MATCHED = [UNIFORM[0], RANDOM[0], UNIFORM[3], RANDOM[3]], [Setting("uniform", 8, 0.005)]
 TABLES = {
     "uniform": Table(_MRI, UNIFORM, "fast"),
@@ -32,7 +34,7 @@ TABLES = {
         MISMATCHED + MATCHED,
         "fast",
     ),
-    "super-resolution": Table(tuple(f"photo-{name}" for name in _PHOTO), BLURS, "photo-fast"),
+    "super-resolution": Table((*_PHOTO, "photo-fast-short", "photo-shipped"), BLURS, "photo-fast"),
 }
 
 ABLATED = [RANDOM[1]]
@@ -53,7 +55,7 @@ PICTURES = {
         [RANDOM[0], RANDOM[5]],
     ),
     "mismatch": (("swinir", "varnet", "varnet-given", "sharp", "fast"), [RANDOM[5]]),
-    "super-resolution": (TABLES["super-resolution"].rows[:-2], [BLURS[0], BLURS[3]]),
+    "super-resolution": (_PHOTO, [BLURS[0], BLURS[3]]),
 }
 
 
