@@ -8,7 +8,7 @@ on first use, so that the command line starts quickly.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from sharpjax.version import __version__ as __version__
+from sharpjax._core.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from sharpjax.api import *

@@ -6,8 +6,8 @@ import pytest
 from helpers import tiny_prior
 
 import sharpjax
-from sharpjax.networks.weights import weights_of
 from sharpjax.priors import checkpoint, store
+from sharpjax.priors.networks.weights import weights_of
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
 # The tests' problems are small, so compiling is most of their time. The notebooks and the demo run

@@ -19,7 +19,7 @@ from experiments.paper.rows import ROWS
 from experiments.paper.scales import SCALES
 from experiments.paper.search import search
 from experiments.paper.tables import TABLES
-from sharpjax.methods import METHODS
+from sharpjax.solvers.names import METHODS
 
 RESULTS = Results(COMMITTED.with_name("results"))
 

@@ -15,7 +15,7 @@ from experiments.paper.scales import NETWORKS, SCALES
 from experiments.paper.tables import ABLATED, ABLATIONS, CONVERGING, PICTURES, TABLES
 from sharpjax import SharpjaxError
 from sharpjax.cli.process import keep_freed_memory, prepare_to_solve
-from sharpjax.files.atomic import whole_file
+from sharpjax.io.atomic import whole_file
 
 PARTS = ("networks", *TABLES, "ablations", "convergence", "pictures")
 FOLDER = click.Path(file_okay=False, path_type=Path)

@@ -14,7 +14,7 @@ from experiments.paper.results import Results
 from experiments.paper.rows import ROWS, configured
 from experiments.paper.scales import Scale
 from experiments.paper.search import search
-from sharpjax.files.atomic import whole_file
+from sharpjax.io.atomic import whole_file
 from sharpjax.training.validation import Case
 
 CLASSICAL = ("zero-filled", "cg-sense", "tv", "grappa")

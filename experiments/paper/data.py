@@ -11,13 +11,15 @@ import skimage.data
 from PIL import Image, ImageOps
 
 import sharpjax
+from experiments.mri.simulate import measure, scanned
 from experiments.paper.scales import Scale
-from experiments.simulate import measure, scanned
-from sharpjax import fourier
-from sharpjax.files.scan import Hints
-from sharpjax.jobs.corpus import raw_slices, spread
+from sharpjax._core import fourier
+from sharpjax.io.datasets import Lazy, files_in, spread
+from sharpjax.io.pictures.datasets import read_photos
+from sharpjax.io.scans.scan import Hints
 from sharpjax.jobs.demo import head_image
-from sharpjax.training.datasets import VOLUMES, Lazy, files_in, read_photos, read_slices
+from sharpjax.jobs.priors.corpus import raw_slices
+from sharpjax.mri.training.volumes import VOLUMES, read_slices
 from sharpjax.training.validation import Case
 
 SPLITS = ("train", "validation", "test")

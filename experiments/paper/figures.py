@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from experiments.paper.data import Setting, score
 from experiments.paper.rows import ROWS
-from sharpjax.files.atomic import whole_file
+from sharpjax.io.atomic import whole_file
 
 ERROR_RANGE = 0.1
 ZOOM = 4

@@ -8,12 +8,13 @@ import jax
 import numpy as np
 
 import sharpjax
+from experiments.mri.simulate import measure
 from experiments.paper.data import Data
 from experiments.paper.scales import NETWORKS, Scale
-from experiments.simulate import measure
-from sharpjax import fourier, masks
+from sharpjax._core import fourier
 from sharpjax.cli.main import main
-from sharpjax.files.atomic import whole_folder
+from sharpjax.families.lines import paper_mask
+from sharpjax.io.atomic import whole_folder
 from sharpjax.priors import checkpoint, store
 from sharpjax.priors.network import NetworkPrior
 
@@ -80,7 +81,7 @@ class Networks:
                 for i, (image, maps) in enumerate(self._data.scenes("train", self._scale.pairs)):
                     kspace = fourier.to_kspace(maps * image[None])
                     for name in ("first", "second"):
-                        y = measure(kspace, masks.paper_mask(side, random.integers(8)), random)
+                        y = measure(kspace, paper_mask(side, random.integers(8)), random)
                         (draft / name).mkdir(exist_ok=True)
                         np.savez_compressed(draft / name / f"{i:05d}.npz", y=y)
         return folder / "first", folder / "second"

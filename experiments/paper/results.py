@@ -8,7 +8,7 @@ from scipy import stats
 
 from experiments.paper.data import Setting
 from sharpjax import SharpjaxError
-from sharpjax.files.atomic import whole_file
+from sharpjax.io.atomic import whole_file
 
 FORMAT = 1
 

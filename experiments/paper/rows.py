@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 from jax import Array
 
 import sharpjax
-from sharpjax import masks
-from sharpjax.linalg import draw_below
+from sharpjax._core.linalg import draw_below
+from sharpjax._core.pytree import pytree, static
+from sharpjax.families.lines import paper_mask
 from sharpjax.priors.network import NetworkPrior
-from sharpjax.pytree import pytree, static
 from sharpjax.solvers.base import Solver
 
 
@@ -38,7 +38,7 @@ class SomeMasks(sharpjax.MaskFamily):
     count: int = static(8)
 
     def _mask(self, key: Array, lines: int) -> Array:
-        return masks.paper_mask(lines, draw_below(key, self.count) * (8 // self.count))
+        return paper_mask(lines, draw_below(key, self.count) * (8 // self.count))
 
 
 def configured(row: Row, prior: NetworkPrior, settings: dict) -> tuple[NetworkPrior, Solver]:

@@ -6,9 +6,10 @@ from typing import Any
 
 import click
 
-from sharpjax.errors import SharpjaxError
-from sharpjax.methods import METHODS
-from sharpjax.quality import QUALITIES
+from sharpjax._core.errors import SharpjaxError
+from sharpjax.cli.wording import with_flags
+from sharpjax.jobs.quality import QUALITIES
+from sharpjax.solvers.names import METHODS
 
 PATH = click.Path(path_type=Path, readable=False)
 Decorator = Callable[[Any], Any]
@@ -48,17 +49,6 @@ def solving_options(prior: str) -> Decorator:
         ),
         click.option("--steps", type=click.IntRange(1), help="Solver steps, if not the default."),
         click.option("--seed", type=click.IntRange(0, 2**31 - 1), default=0, help="[0]"),
-    )
-
-
-def reading_options(domain: str) -> Decorator:
-    """What a scan's file cannot say. `domain` names the flag for coil images."""
-    return options(
-        click.option("--variable", help="Which array of a MATLAB, HDF5 or .npz file to read."),
-        click.option("--coil-axis", type=int, help="Which axis of an array is the coil, from 0."),
-        click.option(
-            domain, type=click.Choice(["kspace", "image"]), help="Say image for coil images."
-        ),
     )
 
 
@@ -121,7 +111,7 @@ def for_each(
         try:
             job(source, output / (stem + suffix))
         except SharpjaxError as error:
-            click.echo(f"Error: {source.name}: {error}", err=True)
+            click.echo(f"Error: {source.name}: {with_flags(str(error))}", err=True)
             failed.append(source.name)
     if failed:
         raise SharpjaxError(f"{len(failed)} of {len(sources)} files failed: {', '.join(failed)}.")

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from sharpjax.errors import SharpjaxError
+from sharpjax._core.errors import SharpjaxError
 
 FORMAT = 1
 

@@ -1,30 +1,39 @@
 """The `sharpjax` command."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
+from sharpjax._core.errors import SharpjaxError
+from sharpjax._core.version import __version__
 from sharpjax.cli.photo import deblur, upscale
 from sharpjax.cli.process import prepare_to_solve
 from sharpjax.cli.scan import info, mri
 from sharpjax.cli.train import train, tune
-from sharpjax.errors import SharpjaxError
-from sharpjax.version import __version__
+from sharpjax.cli.wording import with_flags
 
 
-class Commands(click.Group):
-    """Shows deliberate errors as one message, without a traceback."""
+def _plain_errors(command: click.Command) -> click.Command:
+    """Show the command's deliberate errors as one message in its own terms, with no traceback."""
 
-    def invoke(self, ctx: click.Context) -> Any:
-        try:
-            return super().invoke(ctx)
-        except SharpjaxError as error:
-            raise click.ClickException(str(error)) from error
+    def guarded(function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any, **options: Any) -> Any:
+            try:
+                return function(*arguments, **options)
+            except SharpjaxError as error:
+                raise click.ClickException(with_flags(str(error))) from error
+
+        return call
+
+    for part in (command, *command.params):
+        part.callback = part.callback and guarded(part.callback)
+    return command
 
 
-@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__)
 def main() -> None:
     """Reconstruct MRI scans and photographs with stochastic deep restoration priors."""
@@ -48,4 +57,4 @@ def demo(output: Path) -> None:
 
 
 for command in (demo, mri, info, upscale, deblur, train, tune):
-    main.add_command(command)
+    main.add_command(_plain_errors(command))

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from sharpjax._core.errors import SharpjaxError
 from sharpjax.cli.common import (
     PATH,
     folder_contents,
@@ -14,8 +15,7 @@ from sharpjax.cli.common import (
     solving_options,
 )
 from sharpjax.cli.process import prepare_to_solve
-from sharpjax.errors import SharpjaxError
-from sharpjax.quality import QUALITIES
+from sharpjax.jobs.quality import QUALITIES
 
 picture_options = options(
     click.argument("source", metavar="IN", type=PATH),
@@ -82,12 +82,12 @@ def _restore(
     if not 0 < strength < math.inf:
         raise SharpjaxError(f"--strength is {strength}: give a number above zero.")
     prepare_to_solve()
-    from sharpjax.files.extras import read_kernel
-    from sharpjax.files.guard import refuse_overwrite
-    from sharpjax.files.pictures import PICTURES
+    from sharpjax.io.guard import refuse_overwrite
+    from sharpjax.io.pictures.files import PICTURES
+    from sharpjax.io.scans.extras import read_kernel
     from sharpjax.jobs import photo
-    from sharpjax.kernels import bicubic_kernel, gaussian_kernel
     from sharpjax.operators.blur import SuperResolution
+    from sharpjax.photo.kernels import bicubic_kernel, gaussian_kernel
     from sharpjax.priors.store import load_prior
     from sharpjax.solvers.choice import named_solver
 

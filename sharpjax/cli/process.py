@@ -7,7 +7,7 @@ import platform
 import sys
 import warnings
 
-from sharpjax.cache import cache_folder
+from sharpjax._runtime.cache import cache_folder
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8
 QUICK_COMPILER = "--xla_cpu_use_fusion_emitters=false --xla_llvm_disable_expensive_passes=true"

@@ -7,26 +7,25 @@ from typing import Any
 
 import click
 
+from sharpjax._core.errors import SharpjaxError
+from sharpjax._runtime.threads import MOST_CORES, cores
 from sharpjax.cli.common import (
     PATH,
     folder_contents,
     for_each,
     host_options,
     join_hosts,
-    reading_options,
     solving_options,
 )
 from sharpjax.cli.process import prepare_to_solve
-from sharpjax.errors import SharpjaxError
-from sharpjax.threads import MOST_CORES, cores
-
-FORMATS = ("png", "cfl", "npy", "mat", "h5", "nii", "nii.gz")
+from sharpjax.cli.reading import FORMATS, reading_options, source_options, study_options
+from sharpjax.cli.wording import with_flags
 
 
 def _say(line: str) -> None:
     from tqdm import tqdm
 
-    tqdm.write(line, sys.stderr if line.startswith("warning") else sys.stdout)
+    tqdm.write(with_flags(line), sys.stderr if line.startswith("warning") else sys.stdout)
 
 
 @click.command()
@@ -34,20 +33,12 @@ def _say(line: str) -> None:
 @click.option("-o", "--output", type=PATH, required=True, help=f"Ends in {', '.join(FORMATS)}.")
 @click.option("--format", type=click.Choice(FORMATS), help="For a folder of scans. [h5]")
 @reading_options("--domain")
-@click.option("--slices", help="N or START:STOP[:STEP], from 0 and without STOP. [all]")
-@click.option("--maps", type=PATH, help="Your own coil maps, in place of ESPIRiT's.")
-@click.option("--mask", type=PATH, help="Your own mask: samples where it is 0 are ignored.")
+@source_options
 @click.option("--noise", type=float, help="Per real component, in the data's units. [estimated]")
 @click.option("--coils", type=int, help="Compress to at most this many. [by --quality]")
 @click.option("--sets", type=int, help="1 or 2 sets of maps. [2 if the body folds over]")
 @solving_options("mri")
-@click.option(
-    "--undersample",
-    type=click.Choice(["uniform", "random", "fastmri-random", "fastmri-equispaced"]),
-    help="Undersample a full scan with this mask, and score the result.",
-)
-@click.option("--rate", default=4, help="That mask's acceleration. [4]")
-@click.option("--centre-fraction", type=float, help="Its fully sampled share of the lines.")
+@study_options
 @host_options
 def mri(scan: Path, output: Path, format: str | None, **settings: Any) -> None:
     """Reconstruct a raw scan, or a folder of them.
@@ -57,11 +48,11 @@ def mri(scan: Path, output: Path, format: str | None, **settings: Any) -> None:
     """
     prepare_to_solve(cpu_devices=min(cores(), MOST_CORES))
     join_hosts(settings)
-    from sharpjax import devices
-    from sharpjax.jobs.options import Options
-    from sharpjax.jobs.record import is_done
-    from sharpjax.jobs.report import Report
-    from sharpjax.jobs.scan import run_scan
+    from sharpjax._runtime import devices
+    from sharpjax.jobs.scans.options import Options
+    from sharpjax.jobs.scans.record import is_done
+    from sharpjax.jobs.scans.run import run_scan
+    from sharpjax.mri.report import Report
 
     chosen = Options(**settings)
     say = _say if devices.leads() else lambda line: None
@@ -90,15 +81,15 @@ def mri(scan: Path, output: Path, format: str | None, **settings: Any) -> None:
 def info(file: Path, **settings: Any) -> None:
     """Say what is understood of a scan, without reconstructing it."""
     prepare_to_solve()
-    from sharpjax.jobs.options import Options
-    from sharpjax.jobs.report import Report
-    from sharpjax.jobs.volume import Volume
+    from sharpjax.jobs.scans.options import Options
+    from sharpjax.jobs.scans.volume import Volume
+    from sharpjax.mri.report import Report
 
     Volume(file, Options(**settings), Report(_say))
 
 
 def _scans_in(folder: Path, output: Path) -> list[Path]:
-    from sharpjax.files.formats import SUFFIXES, identify
+    from sharpjax.io.scans.formats import SUFFIXES, identify
 
     scans = []
     for path in folder_contents(folder, output):

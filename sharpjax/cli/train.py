@@ -5,10 +5,11 @@ from typing import Any
 
 import click
 
-from sharpjax.cli.common import PATH, host_options, join_hosts, reading_options
+from sharpjax._core.errors import SharpjaxError
+from sharpjax.cli.common import PATH, host_options, join_hosts
 from sharpjax.cli.config import read_config
-from sharpjax.errors import SharpjaxError
-from sharpjax.methods import ITERATIVE
+from sharpjax.cli.reading import reading_options
+from sharpjax.solvers.names import ITERATIVE
 from sharpjax.training.settings import CHOICES
 
 VALIDATION_IMAGES = 6
@@ -81,8 +82,8 @@ def train(
     if pairs and split:
         raise SharpjaxError("--pairs and --split are two ways to do without references: give one.")
     join_hosts(options)
-    from sharpjax import devices
-    from sharpjax.jobs import training
+    from sharpjax._runtime import devices
+    from sharpjax.jobs.priors import training
     from sharpjax.training import loop
 
     say = click.echo if devices.leads() else lambda line: None
@@ -129,14 +130,14 @@ def tune(
     DATA is validation data, of any kind that train takes. Undersampled scans are scored on samples
     that are held out of them.
     """
-    from sharpjax.jobs.training import Data
-    from sharpjax.jobs.tuning import tune_prior
+    from sharpjax.jobs.priors.training import Data
+    from sharpjax.jobs.priors.tuning import tune_prior
 
     held = Data(data, hints=_hints(options))
     tune_prior(prior, held, images, solver, steps, output, click.echo)
 
 
 def _hints(options: dict[str, Any]) -> Any:
-    from sharpjax.files.scan import Hints
+    from sharpjax.io.scans.scan import Hints
 
     return Hints(*(options.pop(name) for name in ("variable", "coil_axis", "data_domain")))

@@ -11,19 +11,19 @@ import skimage.data
 from matplotlib.figure import Figure
 from scipy import ndimage
 
-from sharpjax import fourier
-from sharpjax.calibration.espirit import espirit
-from sharpjax.errors import SharpjaxError
-from sharpjax.files.atomic import whole_file
-from sharpjax.files.guard import refuse_overwrite
-from sharpjax.kernels import gaussian_kernel
-from sharpjax.linalg import noise_like
-from sharpjax.masks import line_mask
-from sharpjax.metrics import score
+from sharpjax._core import fourier
+from sharpjax._core.errors import SharpjaxError
+from sharpjax._core.linalg import noise_like
+from sharpjax._core.metrics import score
+from sharpjax.io.atomic import whole_file
+from sharpjax.io.guard import refuse_overwrite
+from sharpjax.mri.calibration.espirit import espirit
+from sharpjax.mri.masks import line_mask
+from sharpjax.mri.simulation import coil_maps
 from sharpjax.operators.blur import SuperResolution
 from sharpjax.operators.mri import MRI
+from sharpjax.photo.kernels import gaussian_kernel
 from sharpjax.priors.store import load_prior
-from sharpjax.simulation import coil_maps
 from sharpjax.solvers.driver import Result, run
 
 ERROR_GAIN = 5

@@ -11,14 +11,14 @@ import numpy as np
 from scipy import ndimage
 from tqdm import tqdm
 
-from sharpjax.errors import SharpjaxError
-from sharpjax.files.pictures import MAX_PIXELS, check_format, read_picture, write_picture
-from sharpjax.noise import picture_noise
+from sharpjax._core.errors import SharpjaxError
+from sharpjax._runtime.threads import cores, in_threads
+from sharpjax.io.pictures.files import MAX_PIXELS, check_format, read_picture, write_picture
 from sharpjax.operators.blur import SuperResolution
+from sharpjax.operators.picture_noise import picture_noise
 from sharpjax.priors.base import Prior
 from sharpjax.solvers.base import Solver
 from sharpjax.solvers.driver import solve
-from sharpjax.threads import cores, in_threads
 
 TILE = 640
 HALO = 20
@@ -54,7 +54,7 @@ def restore_file(source: Path, output: Path, task: Task, say: Callable[[str], No
     if height * width * scale**2 > MAX_PIXELS:
         raise SharpjaxError(
             f"{source} would become {width * scale} x {height * scale}, above the limit of "
-            f"{MAX_PIXELS // 10**6} megapixels. Crop it, or lower --scale."
+            f"{MAX_PIXELS // 10**6} megapixels. Crop it, or lower `scale`."
         )
     pixels = _fill_hidden(picture.pixels, picture.alpha)
     if (pixels == pixels[..., :1]).all():

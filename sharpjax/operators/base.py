@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.errors import SharpjaxError
-from sharpjax.linalg import Scalar, cg, inner, noise_like, safe_divide, safe_sqrt
+from sharpjax._core.errors import SharpjaxError
+from sharpjax._core.linalg import Scalar, cg, inner, noise_like, safe_divide, safe_sqrt
 
 
 class Operator(abc.ABC):

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from sharpjax.errors import SharpjaxError
-from sharpjax.linalg import Scalar
-from sharpjax.noise import picture_noise
+from sharpjax._core.errors import SharpjaxError
+from sharpjax._core.linalg import Scalar
+from sharpjax._core.pytree import pytree, static
 from sharpjax.operators.base import Operator
 from sharpjax.operators.periodic import Periodic, Window, fast_length
-from sharpjax.pytree import pytree, static
+from sharpjax.operators.picture_noise import picture_noise
 
 GRIDS = ("centre", "corner")
 SCALES = (1, 2, 3, 4)

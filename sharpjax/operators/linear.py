@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from sharpjax.errors import SharpjaxError
+from sharpjax._core.errors import SharpjaxError
+from sharpjax._core.pytree import pytree, static
 from sharpjax.operators.base import Operator
-from sharpjax.pytree import pytree, static
 
 
 @pytree

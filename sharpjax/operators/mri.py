@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from sharpjax.errors import SharpjaxError
-from sharpjax.linalg import (
+from sharpjax._core.errors import SharpjaxError
+from sharpjax._core.linalg import (
     Scalar,
     abs2,
     cg,
@@ -19,9 +19,9 @@ from sharpjax.linalg import (
     safe_divide,
     safe_sqrt,
 )
-from sharpjax.noise import kspace_noise
+from sharpjax._core.pytree import pytree
 from sharpjax.operators.base import Operator
-from sharpjax.pytree import pytree
+from sharpjax.operators.kspace_noise import kspace_noise
 
 BLOCK_ROWS = 8
 

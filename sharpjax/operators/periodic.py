@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from sharpjax.linalg import Scalar, abs2, cg, safe_sqrt
-from sharpjax.noise import picture_noise
+from sharpjax._core.linalg import Scalar, abs2, cg, safe_sqrt
+from sharpjax._core.pytree import pytree, static
 from sharpjax.operators.base import Operator
-from sharpjax.pytree import pytree, static
+from sharpjax.operators.picture_noise import picture_noise
 
 
 def fast_length(least: int) -> int:

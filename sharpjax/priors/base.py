@@ -6,8 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.degradations import Degradation, Family, MaskFamily
-from sharpjax.linalg import Scalar
+from sharpjax._core.linalg import Scalar
+from sharpjax.families.base import Degradation, Family
+from sharpjax.families.mask import MaskFamily
 from sharpjax.operators.base import Operator
 
 

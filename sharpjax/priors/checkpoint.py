@@ -9,8 +9,8 @@ import jax
 import numpy as np
 import tensorstore
 
-from sharpjax.errors import SharpjaxError
-from sharpjax.files.atomic import whole_file, whole_folder
+from sharpjax._core.errors import SharpjaxError
+from sharpjax.io.atomic import whole_file, whole_folder
 
 FORMAT = 1
 DESCRIPTION = "prior.json"

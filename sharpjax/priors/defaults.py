@@ -1,6 +1,8 @@
 """The solver settings with which a newly trained prior is saved."""
 
-from sharpjax.degradations import BlurFamily, Family, MaskFamily
+from sharpjax.families.base import Family
+from sharpjax.families.blur import BlurFamily
+from sharpjax.families.mask import MaskFamily
 from sharpjax.priors.network import Tuning
 
 SOLVING_FAMILY: dict[str, Family] = {

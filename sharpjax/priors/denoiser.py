@@ -4,11 +4,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.degradations import Degradation
-from sharpjax.linalg import Scalar
+from sharpjax._core.linalg import Scalar
+from sharpjax._core.pytree import pytree
+from sharpjax.families.base import Degradation
 from sharpjax.operators.base import Operator
 from sharpjax.priors.network import NetworkPrior
-from sharpjax.pytree import pytree
 
 SPREAD = 0.5
 """About how far clean images lie from black, or from grey for photographs."""

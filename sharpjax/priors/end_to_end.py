@@ -4,14 +4,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.degradations import Degradation
-from sharpjax.errors import SharpjaxError
-from sharpjax.linalg import Scalar, abs2, smooth
-from sharpjax.networks.swinir import SwinIR
-from sharpjax.networks.varnet import VarNet
+from sharpjax._core.errors import SharpjaxError
+from sharpjax._core.linalg import Scalar, abs2, smooth
+from sharpjax._core.pytree import pytree
+from sharpjax.families.base import Degradation
 from sharpjax.operators.mri import MRI
 from sharpjax.priors.network import SMOOTHING, NetworkPrior
-from sharpjax.pytree import pytree
+from sharpjax.priors.networks.swinir import SwinIR
+from sharpjax.priors.networks.varnet import VarNet
 
 
 @pytree

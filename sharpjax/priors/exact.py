@@ -11,12 +11,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.degradations import Degradation, Family
-from sharpjax.dense import inverse_cholesky
-from sharpjax.errors import SharpjaxError
-from sharpjax.linalg import Scalar, einsum, inner
+from sharpjax._core.dense import inverse_cholesky
+from sharpjax._core.errors import SharpjaxError
+from sharpjax._core.linalg import Scalar, einsum, inner
+from sharpjax._core.pytree import pytree
+from sharpjax.families.base import Degradation, Family
 from sharpjax.priors.base import Prior
-from sharpjax.pytree import pytree
 
 
 class ExactPrior(Prior):

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from sharpjax.degradations import Family, MaskFamily
-from sharpjax.networks.catalogue import build
+from sharpjax.families.base import Family
+from sharpjax.families.mask import MaskFamily
 from sharpjax.priors.denoiser import Denoiser
 from sharpjax.priors.end_to_end import EndToEnd
 from sharpjax.priors.network import NetworkPrior, Tuning
+from sharpjax.priors.networks.catalogue import build
 
 FORMS: dict[str, type[NetworkPrior]] = {
     "informed": NetworkPrior,

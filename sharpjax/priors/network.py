@@ -7,9 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.degradations import Degradation, Family, i2sb_variances
-from sharpjax.errors import SharpjaxError
-from sharpjax.linalg import (
+from sharpjax._core.errors import SharpjaxError
+from sharpjax._core.linalg import (
     Scalar,
     abs2,
     draw_below,
@@ -19,9 +18,11 @@ from sharpjax.linalg import (
     safe_sqrt,
     smooth,
 )
-from sharpjax.networks.adm import ADM
+from sharpjax._core.pytree import pytree, static
+from sharpjax.families.base import Degradation, Family
+from sharpjax.families.i2sb import i2sb_variances
 from sharpjax.priors.base import Prior
-from sharpjax.pytree import pytree, static
+from sharpjax.priors.networks.adm import ADM
 
 SMOOTHING = 3.0
 LARGEST_NOISE = 6.0

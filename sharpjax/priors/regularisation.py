@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.degradations import Degradation
-from sharpjax.errors import SharpjaxError
-from sharpjax.linalg import Scalar, noise_like
+from sharpjax._core.errors import SharpjaxError
+from sharpjax._core.linalg import Scalar, noise_like
+from sharpjax.families.base import Degradation
 from sharpjax.operators.base import Operator
 from sharpjax.priors.base import Prior
 from sharpjax.priors.exact import ExactPrior

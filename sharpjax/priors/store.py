@@ -7,13 +7,14 @@ from typing import Any
 
 import jax
 
-from sharpjax.degradations import BlurFamily, MaskFamily
-from sharpjax.errors import SharpjaxError
-from sharpjax.networks import catalogue
-from sharpjax.networks.weights import with_weights
+from sharpjax._core.errors import SharpjaxError
+from sharpjax.families.blur import BlurFamily
+from sharpjax.families.mask import MaskFamily
 from sharpjax.priors import checkpoint
 from sharpjax.priors.forms import assemble
 from sharpjax.priors.network import NetworkPrior
+from sharpjax.priors.networks import catalogue
+from sharpjax.priors.networks.weights import with_weights
 
 SHIPPED = Path(__file__).parents[1] / "weights"
 FAMILIES: dict[str, Any] = {"mask": MaskFamily, "blur": BlurFamily}

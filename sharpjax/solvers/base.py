@@ -6,8 +6,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from jax import Array
 
-from sharpjax.errors import SharpjaxError
-from sharpjax.linalg import Scalar
+from sharpjax._core.errors import SharpjaxError
+from sharpjax._core.linalg import Scalar
 from sharpjax.operators.base import Operator
 from sharpjax.priors.base import Prior
 

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from typing import Any
 
-from sharpjax.errors import SharpjaxError
+from sharpjax._core.errors import SharpjaxError
 from sharpjax.priors.base import Prior
 from sharpjax.solvers.base import Solver
 from sharpjax.solvers.baselines import denoising, diffusion, drp, end_to_end, grappa, linear, tv

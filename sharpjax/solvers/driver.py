@@ -7,11 +7,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from sharpjax.errors import SharpjaxError
-from sharpjax.linalg import Scalar, abs2, inner, noise_like, peak, safe_divide, safe_sqrt
-from sharpjax.networks.convolution import inside_loop
+from sharpjax._core.errors import SharpjaxError
+from sharpjax._core.linalg import Scalar, abs2, inner, noise_like, peak, safe_divide, safe_sqrt
 from sharpjax.operators.base import Operator
 from sharpjax.priors.base import Prior
+from sharpjax.priors.networks.convolution import inside_loop
 from sharpjax.solvers.base import Problem, Solver
 from sharpjax.solvers.choice import method
 

@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.degradations import Family, sigma_at
-from sharpjax.errors import SharpjaxError
-from sharpjax.linalg import Scalar, noise_like
-from sharpjax.pytree import pytree, static
+from sharpjax._core.errors import SharpjaxError
+from sharpjax._core.linalg import Scalar, noise_like
+from sharpjax._core.pytree import pytree, static
+from sharpjax.families.base import Family, sigma_at
 from sharpjax.solvers.base import Problem, Solver
 
 # The rule for settings left at None. A prior's stored defaults for "sharp" take their place.

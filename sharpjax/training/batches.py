@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from sharpjax import devices
-from sharpjax.threads import in_threads
+from sharpjax._runtime import devices
+from sharpjax._runtime.threads import in_threads
 from sharpjax.training.settings import Settings
 
 Sampler = Callable[[np.random.Generator, int], Any]

@@ -8,8 +8,8 @@ import numpy as np
 from PIL import Image
 from tensorboardX import SummaryWriter
 
-from sharpjax import devices
-from sharpjax.files.atomic import whole_file
+from sharpjax._runtime import devices
+from sharpjax.io.atomic import whole_file
 from sharpjax.priors.network import NetworkPrior
 from sharpjax.training.validation import Case, validate
 

@@ -10,12 +10,12 @@ import jax
 import jax.numpy as jnp
 from tqdm import tqdm
 
-from sharpjax import devices
-from sharpjax.errors import SharpjaxError
-from sharpjax.files.atomic import discard_drafts
-from sharpjax.networks.weights import with_weights
+from sharpjax._core.errors import SharpjaxError
+from sharpjax._runtime import devices
+from sharpjax.io.atomic import discard_drafts
 from sharpjax.priors import store
 from sharpjax.priors.network import NetworkPrior
+from sharpjax.priors.networks.weights import with_weights
 from sharpjax.training.batches import Sampler, batches
 from sharpjax.training.logbook import Logbook
 from sharpjax.training.optimiser import learning_rate
@@ -71,7 +71,7 @@ def train(
                 if not math.isfinite(loss := float(loss)):
                     raise SharpjaxError(
                         f"The loss became {loss} at step {step + 1}; earlier checkpoints in "
-                        f"{run} are kept. Train again with a lower --learning-rate."
+                        f"{run} are kept. Train again with a lower `learning_rate`."
                     )
                 logbook.step(step + 1, loss, rate)
                 bar.update()

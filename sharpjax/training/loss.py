@@ -4,12 +4,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.degradations import MaskDegradation
-from sharpjax.linalg import abs2, fft2c, noise_like, smooth
+from sharpjax._core.linalg import abs2, fft2c, noise_like, smooth
+from sharpjax.families.mask import MaskDegradation
+from sharpjax.mri.simulation import coil_maps
+from sharpjax.mri.training.measurements import Strip
 from sharpjax.operators.mri import MRI
 from sharpjax.priors.network import NetworkPrior
-from sharpjax.simulation import coil_maps
-from sharpjax.training.measurements import Strip
 
 COILS = 6
 # A denoiser meets noise above this level, which only diffusion needs, in this share of examples.

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from sharpjax.networks.weights import Weights
+from sharpjax.priors.networks.weights import Weights
 from sharpjax.training.settings import Settings
 
 WARM_UP = 100

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from typing import Any, Self
 
-from sharpjax.errors import SharpjaxError
+from sharpjax._core.errors import SharpjaxError
 
 ADMS = ("adm-mri", "adm-photo", "adm-medium", "adm-small", "adm-tiny")
 SWINIRS = ("swinir", "swinir-small", "swinir-tiny")
@@ -74,26 +74,26 @@ class Settings:
         if not 0 <= self.ema < 1:
             raise SharpjaxError(f"ema is {self.ema}: give a decay from 0 to below 1.")
         if self.domain == "photo" and self.supervision != "references":
-            raise SharpjaxError("Only mri trains without references: drop --pairs and --split.")
+            raise SharpjaxError("Only mri trains without references: drop `pairs` and `split`.")
         if self.form == "end-to-end" or self.network in END_TO_END:
             self._check_end_to_end()
         elif self.literal and self.form != "paper":
-            raise SharpjaxError("With --rounds 0, alpha is 1 and H has no inverse: --form paper.")
+            raise SharpjaxError("With `rounds=0`, alpha is 1 and H has no inverse: `form='paper'`.")
 
     def _check_end_to_end(self) -> None:
         if self.form != "end-to-end" or self.network not in END_TO_END:
             raise SharpjaxError(
-                f"The form {self.form} does not fit the network {self.network}. Drop --form: the "
+                f"The form {self.form} does not fit the network {self.network}. Drop `form`: the "
                 f"end-to-end networks are {', '.join(END_TO_END)}."
             )
         if self.domain != "mri":
-            raise SharpjaxError(f"{self.network} is for mri. For photo, drop --network.")
+            raise SharpjaxError(f"{self.network} is for mri. For photo, drop `network`.")
         if self.precision != "float32":
-            raise SharpjaxError(f"{self.network} computes in float32: drop --precision.")
+            raise SharpjaxError(f"{self.network} computes in float32: drop `precision`.")
         if self.supervision != "references" and self.rounds:
-            raise SharpjaxError(f"{self.network} learns from measurements directly: drop --rounds.")
+            raise SharpjaxError(f"{self.network} learns from measurements directly: drop `rounds`.")
         if self.supervision == "references" and self.network.startswith("spicer"):
-            raise SharpjaxError("SPICER learns without references: add --pairs or --split.")
+            raise SharpjaxError("SPICER learns without references: add `pairs` or `split`.")
 
     @property
     def literal(self) -> bool:

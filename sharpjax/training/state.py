@@ -7,15 +7,15 @@ from typing import NamedTuple
 import jax
 import optax
 
-from sharpjax.degradations import MaskFamily
-from sharpjax.errors import SharpjaxError
-from sharpjax.files.atomic import discard_folder
-from sharpjax.networks.catalogue import PRESETS
-from sharpjax.networks.weights import Weights, weights_of
+from sharpjax._core.errors import SharpjaxError
+from sharpjax.families.mask import MaskFamily
+from sharpjax.io.atomic import discard_folder
 from sharpjax.priors import checkpoint, store
 from sharpjax.priors.defaults import SOLVING_FAMILY, tuning
 from sharpjax.priors.forms import assemble
 from sharpjax.priors.network import NetworkPrior
+from sharpjax.priors.networks.catalogue import PRESETS
+from sharpjax.priors.networks.weights import Weights, weights_of
 from sharpjax.training.optimiser import direction
 from sharpjax.training.settings import ADJUSTABLE, Settings
 

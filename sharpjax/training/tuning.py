@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from tqdm import tqdm
 
-from sharpjax.errors import SharpjaxError
+from sharpjax._core.errors import SharpjaxError
 from sharpjax.priors.network import NetworkPrior
 from sharpjax.solvers.base import Solver
 from sharpjax.training.validation import Case, answer
@@ -49,7 +49,7 @@ def tune(prior: NetworkPrior, cases: Sequence[Case], solver: Solver) -> Tuned:
             if best == centre:
                 break
     if scores[best] == -np.inf:
-        raise SharpjaxError("Every setting diverged. Try the other --solver, or train for longer.")
+        raise SharpjaxError("Every setting diverged. Try the other `solver`, or train for longer.")
     return Tuned(*best, scores[first], scores[best])
 
 

@@ -9,13 +9,16 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from sharpjax import devices
-from sharpjax.degradations import BlurFamily, Family, MaskFamily, i2sb_alphas
-from sharpjax.networks.convolution import inside_loop
-from sharpjax.networks.weights import Weights, with_weights
+from sharpjax._runtime import devices
+from sharpjax.families.base import Family
+from sharpjax.families.blur import BlurFamily
+from sharpjax.families.i2sb import i2sb_alphas
+from sharpjax.families.mask import MaskFamily
+from sharpjax.mri.training.end_to_end import spicer_loss, supervised_loss
 from sharpjax.priors.network import NetworkPrior
+from sharpjax.priors.networks.convolution import inside_loop
+from sharpjax.priors.networks.weights import Weights, with_weights
 from sharpjax.training.batches import Batch
-from sharpjax.training.end_to_end import spicer_loss, supervised_loss
 from sharpjax.training.loss import denoising_loss, measurement_loss, restoration_loss
 from sharpjax.training.optimiser import direction
 from sharpjax.training.settings import Settings

@@ -8,22 +8,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from sharpjax.kernels import gaussian_kernel
-from sharpjax.linalg import abs2, noise_like, peak
-from sharpjax.masks import line_mask
+from sharpjax._core.linalg import abs2, noise_like, peak
+from sharpjax.mri.masks import line_mask
+from sharpjax.mri.simulation import coil_maps
+from sharpjax.mri.training.measurements import RawSlice, split
 from sharpjax.operators.base import Operator
 from sharpjax.operators.blur import SuperResolution
 from sharpjax.operators.mri import MRI
+from sharpjax.photo.kernels import gaussian_kernel
 from sharpjax.priors.denoiser import Denoiser
 from sharpjax.priors.end_to_end import EndToEnd
 from sharpjax.priors.network import NetworkPrior
-from sharpjax.simulation import coil_maps
 from sharpjax.solvers.base import Solver
 from sharpjax.solvers.choice import method
 from sharpjax.solvers.driver import solve
 from sharpjax.solvers.fast import FastShaRP
 from sharpjax.solvers.sharp import ShaRP
-from sharpjax.training.measurements import RawSlice, split
 
 NOISE = 0.01
 RATE = 4

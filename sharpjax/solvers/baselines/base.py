@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.errors import SharpjaxError
-from sharpjax.linalg import Scalar
+from sharpjax._core.errors import SharpjaxError
+from sharpjax._core.linalg import Scalar
+from sharpjax._core.pytree import pytree, static
 from sharpjax.operators.mri import MRI
 from sharpjax.priors.base import Prior
-from sharpjax.pytree import pytree, static
 from sharpjax.solvers.base import Problem, Solver
 from sharpjax.solvers.baselines.defaults import DEFAULTS
 
@@ -146,5 +146,5 @@ class OnePass(Baseline):
                 "other patterns choose an iterative method."
             )
         if A.maps.size != problem.y.size:
-            raise SharpjaxError(f"{self.name} takes one set of maps: use --sets 1.")
+            raise SharpjaxError(f"{self.name} takes one set of maps: use `sets=1`.")
         return MRI(A.mask, A.maps.reshape(problem.y.shape))

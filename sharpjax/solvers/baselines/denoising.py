@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.linalg import noise_like
-from sharpjax.pytree import pytree, static
+from sharpjax._core.linalg import noise_like
+from sharpjax._core.pytree import pytree, static
 from sharpjax.solvers.base import Problem
 from sharpjax.solvers.baselines.base import Annealed
 

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from sharpjax.linalg import Scalar, inner, noise_like, safe_sqrt
-from sharpjax.pytree import pytree, static
+from sharpjax._core.linalg import Scalar, inner, noise_like, safe_sqrt
+from sharpjax._core.pytree import pytree, static
 from sharpjax.solvers.base import Problem
 from sharpjax.solvers.baselines.base import Annealed
 

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.degradations import sigma_at
-from sharpjax.linalg import cg
-from sharpjax.pytree import pytree, static
+from sharpjax._core.linalg import cg
+from sharpjax._core.pytree import pytree, static
+from sharpjax.families.base import sigma_at
 from sharpjax.solvers.base import Problem
 from sharpjax.solvers.baselines.base import Annealed
 

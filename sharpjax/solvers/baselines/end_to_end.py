@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.errors import SharpjaxError
-from sharpjax.linalg import abs2, ifft2c, rss, safe_divide, safe_sqrt
+from sharpjax._core.errors import SharpjaxError
+from sharpjax._core.linalg import abs2, ifft2c, rss, safe_divide, safe_sqrt
+from sharpjax._core.pytree import pytree, static
 from sharpjax.operators.mri import MRI
 from sharpjax.priors.end_to_end import EndToEnd
-from sharpjax.pytree import pytree, static
 from sharpjax.solvers.base import Problem
 from sharpjax.solvers.baselines.base import OnePass
 
@@ -35,7 +35,7 @@ class E2EVarNet(OnePass):
         if not isinstance(prior, EndToEnd) or prior.method != self.network:
             raise SharpjaxError(
                 f"{self.name} needs a network of its own as the prior. Train one with `sharpjax "
-                f"train mri DATA --network {self.name}-small`, and name its folder with --prior."
+                f"train mri DATA --network {self.name}-small`, and name its folder with `prior`."
             )
         # The networks know maps of unit norm.
         norm, inverse = jnp.sqrt(problem.gain), safe_divide(1.0, rss(A.maps), 1e-9)

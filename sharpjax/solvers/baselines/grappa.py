@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.dense import inverse_cholesky
-from sharpjax.linalg import einsum, ifft2c, rss, safe_divide
-from sharpjax.pytree import pytree, static
+from sharpjax._core.dense import inverse_cholesky
+from sharpjax._core.linalg import einsum, ifft2c, rss, safe_divide
+from sharpjax._core.pytree import pytree, static
 from sharpjax.solvers.base import Problem
 from sharpjax.solvers.baselines.base import OnePass
 

@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.linalg import CGState, cg_start, cg_step
-from sharpjax.pytree import pytree, static
+from sharpjax._core.linalg import CGState, cg_start, cg_step
+from sharpjax._core.pytree import pytree, static
 from sharpjax.solvers.base import Problem
 from sharpjax.solvers.baselines.base import Baseline, OnePass
 

@@ -5,8 +5,8 @@ from typing import Any, ClassVar, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax.linalg import PLANE, cg, rss, safe_divide
-from sharpjax.pytree import pytree, static
+from sharpjax._core.linalg import PLANE, cg, rss, safe_divide
+from sharpjax._core.pytree import pytree, static
 from sharpjax.solvers.base import Problem
 from sharpjax.solvers.baselines.base import Baseline
 

@@ -1,0 +1,1 @@
+"""Pytrees, errors and arithmetic."""

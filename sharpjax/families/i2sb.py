@@ -1,0 +1,15 @@
+"""I2SB's schedule, from which the paper draws alpha."""
+
+import numpy as np
+
+
+def i2sb_variances() -> np.ndarray:
+    """The running sum of I2SB's 1000 betas."""
+    half = np.linspace(0.01, 0.0003**0.5, 1000)[:500] ** 2
+    return np.cumsum(np.concatenate([half, half[::-1]]))
+
+
+def i2sb_alphas(limit: float = 1.0) -> tuple[float, ...]:
+    """The 1000 values of alpha in I2SB's schedule, less those above `limit`."""
+    total = i2sb_variances()
+    return tuple(alpha for alpha in (total / total[-1]).round(6).tolist() if alpha <= limit)

@@ -1,0 +1,1 @@
+"""Raw scans in, and their images out: one format to a file."""

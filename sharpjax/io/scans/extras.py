@@ -1,0 +1,103 @@
+"""The small arrays that users supply beside their data: kernels, masks and coil maps."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from sharpjax._core.errors import SharpjaxError
+from sharpjax.io.guard import reading
+from sharpjax.io.pictures.files import read_picture
+from sharpjax.io.scans import bart
+from sharpjax.io.scans.formats import identify, open_scan, variables
+from sharpjax.io.scans.scan import MAX_SIDE, Hints, Scan
+
+MAX_KERNEL = 255
+
+
+def read_kernel(path: Path, number: int | None) -> tuple[np.ndarray, list[str]]:
+    """A kernel that sums to 1, and any notes. `number` picks one of several, counting from 1."""
+    found = _arrays(path, "a kernel", MAX_KERNEL**2)
+    found = {name: a for name, a in found.items() if a.size > 1} or found
+    if not found or (len(found) > 1 and number is None) or not 1 <= (number or 1) <= len(found):
+        listing = "; ".join(
+            f"{i}: {name} {a.shape}" for i, (name, a) in enumerate(found.items(), 1)
+        )
+        raise SharpjaxError(
+            f"{path} holds {len(found)} arrays ({listing}). Choose a kernel with `kernel_number`."
+        )
+    kernel = np.atleast_2d(list(found.values())[(number or 1) - 1])
+    if kernel.ndim != 2 or max(kernel.shape) > MAX_KERNEL or np.any(kernel.imag):
+        raise SharpjaxError(
+            f"The kernel in {path} is {kernel.dtype} {kernel.shape}: save a real 2-D array of at "
+            f"most {MAX_KERNEL} x {MAX_KERNEL}."
+        )
+    kernel = kernel.real.astype(float)
+    total = kernel.sum()
+    if total <= 1e-3 * np.abs(kernel).sum():
+        raise SharpjaxError(f"The kernel in {path} sums to {total:.3g}: a blur's sum is positive.")
+    notes = [f"the kernel summed to {total:.4g} and was normalised"] * (
+        abs(total - 1) > 1e-3
+    ).item()
+    return kernel / total, notes
+
+
+def read_mask(path: Path, plane: tuple[int, ...]) -> np.ndarray:
+    """A boolean (readout, phase) pattern, from that or from one row or column of it."""
+    found = list(_arrays(path, "a mask", MAX_SIDE**2).values())
+    if len(found) != 1:
+        raise SharpjaxError(
+            f"{path} holds {len(found)} arrays. Save the mask in a file of its own."
+        )
+    mask = found[0] != 0
+    if mask.shape != (plane[0], 1):
+        mask = mask.squeeze()
+        mask = mask[:, None] if mask.shape == plane[:1] != plane[1:] else mask
+    if mask.shape not in (plane, plane[1:], (plane[0], 1)):
+        raise SharpjaxError(
+            f"The mask in {path} has shape {found[0].shape}: save {plane[1:]} or {plane}."
+        )
+    if not mask.any():
+        raise SharpjaxError(f"The mask in {path} is all zero. Mark measured samples with 1.")
+    return np.broadcast_to(mask, plane)
+
+
+def open_maps(path: Path, scan: Scan) -> Callable[[int], np.ndarray]:
+    """A function from a slice to its maps (set, coil, readout, phase)."""
+    maps = open_scan(path, Hints(domain="kspace"))
+    if maps.volumetric:
+        raise SharpjaxError(f"{path} holds 3-D maps. Save them as (plane, coil, phase, partition).")
+    count = maps.slices * maps.frames
+    # BART has an axis for the sets; a bare array has them just before the coils.
+    sets = maps.frames if maps.bart else count // scan.slices if count % scan.slices == 0 else count
+    if maps.shape != scan.shape or sets > 2 or count // sets not in (1, scan.slices):
+        raise SharpjaxError(
+            f"{path} holds {count} maps of (coil, readout, phase) = {maps.shape}. Give one or two "
+            f"sets of {scan.shape}, once or for each of the {scan.slices} slices."
+        )
+
+    def read(index: int) -> np.ndarray:
+        first = index * sets % count
+        return np.stack([maps.read(*divmod(first + i, maps.frames)) for i in range(sets)])
+
+    return read
+
+
+def _arrays(path: Path, kind: str, limit: int) -> dict[str, np.ndarray]:
+    pair = bart.pair(path)
+    with reading(pair[0] if pair else path, kind):
+        if pair:
+            dims = bart.read_dimensions(*pair)
+            small = math.prod(dims) <= limit
+            found = {"array": np.fromfile(pair[0], "<c8").reshape(dims, order="F")} if small else {}
+        elif container := identify(path):
+            stored = variables(path, container).items()
+            found = {name: a.whole() for name, a in stored if math.prod(a.shape) <= limit}
+        else:
+            found = {"picture": read_picture(path).pixels.mean(-1)}
+    if not found:
+        raise SharpjaxError(f"{path} holds no array small enough to be {kind}. Check the path.")
+    if not all(np.isfinite(array).all() for array in found.values()):
+        raise SharpjaxError(f"{path} holds NaN or infinite values. Set them to zero.")
+    return found

@@ -1,0 +1,111 @@
+"""Write reconstructed images in the format that a suffix names, a slice at a time."""
+
+import gzip
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import h5py
+import nibabel
+import numpy as np
+import scipy.io
+from PIL import Image
+
+from sharpjax._core.errors import SharpjaxError
+from sharpjax.io.scans import bart
+from sharpjax.io.scans.scan import Scan
+from sharpjax.io.spool import Spool
+
+SHEET_TILES = 64
+Writer = Callable[[Path, Spool, Scan, range], None]
+
+
+def result_shape(scan: Scan, slices: range) -> tuple[int, ...]:
+    """(slice, frame, height, width) less any axis of one, or an array's own leading axes."""
+    if scan.stack is not None and len(slices) == scan.slices:
+        return (*scan.stack, *scan.image_shape)
+    frames = (scan.frames,) * (scan.frames > 1)
+    return (*(len(slices),) * (scan.slices > 1), *frames, *scan.image_shape)
+
+
+def writer_for(path: Path) -> Writer:
+    """The writer that the suffix of `path` names."""
+    for suffix, writer in WRITERS.items():
+        if path.name.lower().endswith(suffix):
+            return writer
+    raise SharpjaxError(f"Cannot write {path.name}: end its name in one of {', '.join(WRITERS)}.")
+
+
+def _cfl(path: Path, images: Spool, scan: Scan, slices: range) -> None:
+    volumes = (
+        np.stack([images[i] for i in range(frame, len(images), scan.frames)])
+        for frame in range(scan.frames)
+    )
+    dims = bart.result_dimensions(scan, len(slices))
+    bart.write_bart(path, dims, volumes if scan.volumetric else images)
+
+
+def _npy(path: Path, images: Spool, scan: Scan, slices: range) -> None:
+    header = {
+        "descr": "<c8",
+        "fortran_order": False,
+        "shape": tuple(map(int, result_shape(scan, slices))),
+    }
+    with path.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, header)
+        file.writelines(image.astype("<c8").tobytes() for image in images)
+
+
+def _mat(path: Path, images: Spool, scan: Scan, slices: range) -> None:
+    volume = np.stack(list(images)).reshape(result_shape(scan, slices))
+    if volume.nbytes >= 2**31:
+        raise SharpjaxError("The result exceeds the 2 GiB of a .mat variable. Write .npy or .cfl.")
+    scipy.io.savemat(
+        path, {"reconstruction": np.moveaxis(volume, (-2, -1), (0, 1))}, appendmat=False
+    )
+
+
+def _h5(path: Path, images: Spool, scan: Scan, slices: range) -> None:
+    stack = (len(slices), *(scan.frames,) * (scan.frames > 1))
+    with h5py.File(path, "w") as file:
+        dataset = file.create_dataset("reconstruction", (*stack, *images.shape), "f4")
+        for index, image in zip(np.ndindex(stack), images, strict=True):
+            dataset[index] = np.abs(image)
+
+
+def _nifti(path: Path, images: Spool, scan: Scan, slices: range) -> None:
+    affine = np.diag([*scan.voxel, 1.0]) if scan.affine is None else scan.affine.copy()
+    affine[:3, 3] += slices.start * affine[:3, 2]
+    affine[:3, 2] *= slices.step
+    header = nibabel.Nifti1Header()
+    header.set_data_dtype(np.float32)
+    header.set_data_shape((*images.shape, len(slices), *(scan.frames,) * (scan.frames > 1)))
+    header.set_qform(affine, code=int(scan.affine is not None))
+    header.set_sform(affine, code=int(scan.affine is not None))
+    header.set_xyzt_units("mm")
+    with gzip.open(path, "wb") if path.suffix.lower() == ".gz" else path.open("wb") as file:
+        header.write_to(file)
+        for frame, index in np.ndindex(scan.frames, len(slices)):
+            file.write(np.abs(images[index * scan.frames + frame]).tobytes("F"))
+
+
+def _png(path: Path, images: Spool, scan: Scan, slices: range) -> None:
+    chosen = np.linspace(0, len(images) - 1, min(len(images), SHEET_TILES)).round().astype(int)
+    tiles = np.stack([np.abs(images[index]) for index in chosen])
+    white = np.quantile(tiles, 0.998) or tiles.max() or 1
+    columns = math.ceil(math.sqrt(len(tiles)))
+    tiles = np.round(255 * np.minimum(tiles / white, 1)).astype(np.uint8)
+    tiles = np.pad(tiles, ((0, -len(tiles) % columns), (0, 0), (0, 0)))
+    sheet = np.vstack([np.hstack(row) for row in tiles.reshape(-1, columns, *images.shape)])
+    Image.fromarray(sheet).save(path, "PNG")
+
+
+WRITERS: dict[str, Writer] = {
+    ".png": _png,
+    ".cfl": _cfl,
+    ".npy": _npy,
+    ".mat": _mat,
+    ".h5": _h5,
+    ".nii": _nifti,
+    ".nii.gz": _nifti,
+}

@@ -1,0 +1,107 @@
+"""What every reader returns: a scan whose slices are read on demand."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from sharpjax._core.errors import SharpjaxError
+
+MIN_SIDE = 4
+MAX_SIDE = 4096
+MAX_COILS = 256
+MAX_SLICE_SAMPLES = 2**27
+MAX_IMAGES = 2**18
+MAX_IN_MEMORY = 2**33
+
+Reader = Callable[[int, int], np.ndarray]
+
+
+@dataclasses.dataclass(frozen=True)
+class Hints:
+    """What a file cannot say of itself."""
+
+    variable: str | None = None
+    coil_axis: int | None = None
+    domain: str | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Scan:
+    """Cartesian multi-coil data. Frames are the echoes, phases and repetitions of a slice.
+
+    Attributes:
+        path: the file.
+        format: its format's name.
+        slices: how many slices there are.
+        frames: how many frames each has.
+        shape: (coil, readout, phase).
+        read: gives one (slice, frame) of that shape, zero where unmeasured.
+        stack: the leading axes of the result, if they are not simply slices and frames.
+        grid: the image size to which the whole field of view is interpolated, if not `shape`.
+        crop: the size of the part of that image that is wanted.
+        calibration: gives a slice's separately acquired calibration data.
+        covariance: of the coils' noise, from a noise scan.
+        reference: gives the file's own image of a slice.
+        affine: from (row, column, slice) to RAS millimetres.
+        voxel: the voxel size in millimetres.
+        bart: the dimensions of the input, if it is a BART file.
+        volumetric: whether the slices are planes across the readout of a 3-D scan.
+        notes: what else the reader found or did.
+    """
+
+    path: Path
+    format: str
+    slices: int
+    frames: int
+    shape: tuple[int, int, int]
+    read: Reader
+    stack: tuple[int, ...] | None = None
+    grid: tuple[int, int] | None = None
+    crop: tuple[int, int] | None = None
+    calibration: Callable[[int], np.ndarray] | None = None
+    covariance: np.ndarray | None = None
+    reference: Callable[[int], np.ndarray] | None = None
+    affine: np.ndarray | None = None
+    voxel: tuple[float, ...] = (1.0, 1.0, 1.0)
+    bart: tuple[int, ...] | None = None
+    volumetric: bool = False
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_size(self.path, self.shape, self.slices * self.frames)
+        for size in (self.grid, self.crop):
+            check_size(self.path, (self.shape[0], *(size or self.shape[1:])), 1)
+
+    @property
+    def image_shape(self) -> tuple[int, int]:
+        """The size of one reconstructed image."""
+        return self.crop or self.grid or self.shape[1:]
+
+
+def check_size(path: Path, shape: tuple[int, ...], images: int) -> None:
+    """Refuse (coil, readout, phase) sizes beyond the documented limits."""
+    coils, *plane = shape
+    for what, value, least, most in (
+        ("coils", coils, 1, MAX_COILS),
+        ("samples along one side", min(plane), MIN_SIDE, MAX_SIDE),
+        ("samples along one side", max(plane), MIN_SIDE, MAX_SIDE),
+        ("samples in a slice", math.prod(shape), 1, MAX_SLICE_SAMPLES),
+        ("images", images, 1, MAX_IMAGES),
+    ):
+        if not least <= value <= most:
+            raise SharpjaxError(
+                f"{path} claims {value} {what}, and the limits are {least} to {most}. Check its "
+                "header and the order of its axes (`coil_axis`), or split it."
+            )
+
+
+def check_stored(path: Path, claimed: int, held: int) -> None:
+    """Refuse a header that promises more bytes than the file can hold."""
+    if claimed > held:
+        raise SharpjaxError(
+            f"{path} is truncated or its header is wrong: it claims {claimed} bytes of data and "
+            f"holds at most {held}. Copy or export it again."
+        )

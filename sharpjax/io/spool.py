@@ -1,0 +1,49 @@
+"""A stack of arrays kept on disk, so that memory does not grow with a volume."""
+
+import tempfile
+import weakref
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from sharpjax._core.errors import SharpjaxError
+
+
+class Spool:
+    """`count` complex64 arrays of one shape, in a nameless file that vanishes with the process."""
+
+    def __init__(self, count: int, shape: tuple[int, ...], folder: Path | None = None) -> None:
+        self.count, self.shape = count, shape
+        self._bytes = 8 * int(np.prod(shape))
+        try:
+            self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        except OSError as error:
+            raise _no_room(folder, error) from error
+        self._folder = folder
+        weakref.finalize(self, self._file.close)
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return (self[index] for index in range(self.count))
+
+    def __getitem__(self, index: int) -> np.ndarray:
+        self._file.seek(index * self._bytes)
+        return np.frombuffer(self._file.read(self._bytes), np.complex64).reshape(self.shape)
+
+    def __setitem__(self, index: int, array: np.ndarray) -> None:
+        try:
+            self._file.seek(index * self._bytes)
+            self._file.write(array.astype(np.complex64).reshape(self.shape).tobytes())
+            self._file.flush()
+        except OSError as error:
+            raise _no_room(self._folder, error) from error
+
+
+def _no_room(folder: Path | None, error: OSError) -> SharpjaxError:
+    return SharpjaxError(
+        f"Cannot write in {folder or tempfile.gettempdir()}: {error.strerror}. Make it writable "
+        "and free some space, or choose another folder."
+    )

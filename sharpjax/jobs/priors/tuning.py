@@ -1,0 +1,45 @@
+"""Tune a stored prior on the user's files."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from sharpjax._core.errors import SharpjaxError
+from sharpjax.io.guard import refuse_overwrite
+from sharpjax.jobs.priors.training import Data, cases
+from sharpjax.priors import checkpoint, store
+from sharpjax.priors.networks.weights import weights_of
+from sharpjax.solvers.choice import named_solver
+from sharpjax.training.tuning import tune, with_tuning
+
+
+def tune_prior(
+    name: str,
+    data: Data,
+    images: int,
+    method: str,
+    steps: int | None,
+    output: Path | None,
+    say: Callable[[str], None],
+) -> None:
+    """Search, and save the result in the new folder `output` or else in the prior's own."""
+    folder, prior = store.locate(name), store.load_prior(name)
+    solver = named_solver(method, steps, prior)
+    if output is None and folder.resolve().is_relative_to(store.SHIPPED.resolve()):
+        raise SharpjaxError(f"{name} is part of the package: name a folder for its copy with -o.")
+    if output is not None:
+        if output.exists():
+            raise SharpjaxError(f"{output} exists already. Name a new folder.")
+        refuse_overwrite([output], [])
+    problems = cases(prior.domain, data, images)
+    blind = sum(case.judge is not None for case in problems)
+    say(f"{len(problems) - blind} images scored by PSNR, and {blind} on held-out k-space")
+    tuned = tune(prior, problems, solver)
+    say(f"step {tuned.step:g}, strength {tuned.strength:g}")
+    say(f"score {tuned.after:.2f} dB, from {tuned.before:.2f} dB")
+    new = store.describe(with_tuning(prior, solver.name, tuned))
+    description = checkpoint.read_description(folder) | new
+    if output is None:
+        checkpoint.rewrite_description(folder, description)
+    else:
+        checkpoint.write(output, description, {"weights": weights_of(prior.network)})
+    say(f"wrote {output or folder}")

@@ -1,0 +1,84 @@
+"""What the stages of a scan's reconstruction hand on: read, prepare, solve, finish, write."""
+
+import abc
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+
+from sharpjax._core.linalg import Scalar
+from sharpjax._core.pytree import pytree
+from sharpjax.io.scans.scan import Scan
+from sharpjax.mri.report import Report
+from sharpjax.operators.base import Operator
+from sharpjax.priors.base import Prior
+from sharpjax.solvers.base import Solver
+from sharpjax.solvers.driver import solve
+
+
+class Choices(NamedTuple):
+    """What the user decides of a slice's preparation. None leaves it to the data."""
+
+    coils: int
+    sets: int | None = None
+    noise: float | None = None
+    strength: float = 1.0
+
+
+class Slice(NamedTuple):
+    """One slice, as it was read.
+
+    Attributes:
+        scan: what it is a slice of.
+        number: its place there.
+        frames: the samples of each frame, coils first. They are read when asked for.
+        calibration: k-space that was acquired for the maps alone, if any.
+        maps: the user's own, (set, coil, readout, phase), if any.
+    """
+
+    scan: Scan
+    number: int
+    frames: Sequence[np.ndarray]
+    calibration: np.ndarray | None = None
+    maps: np.ndarray | None = None
+
+
+class Solved(NamedTuple):
+    """What the solve gives back."""
+
+    x: Array
+
+
+@pytree
+class Posed:
+    """An inverse problem, as a device gets it. Those of one structure are solved in batches."""
+
+    y: Array
+    A: Operator
+    noise: Scalar
+
+    def solve(self, prior: Prior, solver: Solver, key: Array, strength: Scalar) -> Solved:
+        given = {"solver": solver, "noise": self.noise, "strength": strength}
+        return Solved(solve(self.y, self.A, prior, key, **given))
+
+
+class Finished(NamedTuple):
+    """One frame's result, on the grid of the output."""
+
+    image: np.ndarray
+
+
+class Task(NamedTuple):
+    """A problem, and how its solution becomes one or more consecutive frames of the result."""
+
+    problem: Posed
+    finish: Callable[[Solved, Report], Sequence[Finished]]
+
+
+class Sampling(abc.ABC):
+    """Where a scan's samples lie, and so how its slices become problems."""
+
+    @abc.abstractmethod
+    def prepare(self, raw: Slice, choices: Choices, report: Report) -> Sequence[Task]:
+        """Calibrate a slice. Its tasks cover its frames in order, and are posed when asked for."""

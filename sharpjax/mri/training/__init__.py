@@ -1,0 +1,1 @@
+"""What MRI priors learn from."""

@@ -1,0 +1,190 @@
+"""Preparation of scans as scanners give them."""
+
+import numpy as np
+import pytest
+from helpers import (
+    error,
+    fft,
+    head_kspace,
+    ifft,
+    lines,
+    normal,
+    psnr,
+    read_cfl,
+    ring_maps,
+    rss,
+    tool,
+    write_cfl,
+)
+from scan_files import header, readout, readouts, write_mrd
+
+import sharpjax
+
+FULL, MASK = head_kspace(), lines(40)
+Y, TRUTH = FULL * MASK, rss(FULL)
+
+
+@pytest.fixture
+def solve(tmp_path, quick):
+    def solve(kspace, **options):
+        np.save(tmp_path / "y.npy", kspace)
+        for name in {"maps", "mask"} & set(options):
+            np.save(tmp_path / f"{name}.npy", options[name])
+            options[name] = tmp_path / f"{name}.npy"
+        return sharpjax.reconstruct(tmp_path / "y.npy", **quick | options)
+
+    return solve
+
+
+def test_a_full_scan_comes_back_unchanged(solve):
+    assert error(abs(solve(FULL).image), TRUTH) < 1e-5
+
+
+@pytest.mark.parametrize("factor", [1e-8, 1e6])
+def test_units_are_kept(solve, factor):
+    assert error(solve(Y.astype(complex) * factor).image / factor, solve(Y).image) < 1e-3
+
+
+def test_the_undersampled_axis_is_found(solve):
+    result = solve(Y.swapaxes(1, 2))
+    assert "of 40 rows" in result.facts["acceleration"]
+    assert error(result.image.T, solve(Y).image) < 1e-4
+    assert psnr(result.image.T, TRUTH) > psnr(rss(Y), TRUTH) + 5
+
+
+def test_a_2d_pattern_is_used(solve):
+    y = FULL * ((normal(0, (48, 40), "f4") > 0) | np.outer(lines(48, 99), lines(40, 99)))
+    result = solve(y)
+    assert "2-D pattern" in result.facts["acceleration"]
+    assert psnr(result.image, TRUTH) > psnr(rss(y), TRUTH) + 3
+
+
+def test_partial_fourier_is_filled_in(solve):
+    y = FULL * (np.arange(40) >= 14)
+    assert psnr(solve(y, prior="mri", steps=None).image, TRUTH) > psnr(rss(y), TRUTH) + 3
+
+
+def test_a_peak_far_off_centre_is_followed_with_a_warning(solve):
+    with pytest.warns(UserWarning, match="off centre"):
+        image = solve(np.roll(Y, 12, 2)).image
+    assert error(abs(image), abs(solve(Y).image)) < 0.01
+
+
+def test_odd_slices_do_not_stop_a_volume(solve):
+    dead, noise = Y * np.array([1, 1, 0, 1])[:, None, None], 0.002 * normal(1, Y.shape) * MASK
+    images = solve(np.stack([dead, 0 * Y, noise, Y, Y])).image
+    assert np.isfinite(images).all()
+    assert not images[1].any()
+    assert abs(images[2]).max() < 0.1
+    assert error(images[4], solve(Y).image) < 1e-3
+
+
+def test_without_calibration_only_supplied_maps_will_do(solve):
+    y, maps = FULL * lines(40, 2, 0), ring_maps((48, 40), 4)
+    with pytest.raises(sharpjax.SharpjaxError, match=r"no calibration region.*`maps`"):
+        solve(y)
+    image = solve(y, maps=maps).image
+    assert psnr(image, TRUTH) > psnr(rss(y), TRUTH) + 8
+    assert error(abs(solve(y, maps=3j * maps).image), abs(image)) < 0.01
+
+
+def test_a_supplied_mask_hides_samples(solve):
+    assert np.array_equal(solve(FULL, mask=MASK).image, solve(Y).image)
+
+
+def test_one_coil_and_sixty_four(solve):
+    one = head_kspace(coils=1)
+    assert error(abs(solve(one[0]).image), rss(one)) < 1e-5
+    many = head_kspace(coils=64, noise=0.0005)
+    result = solve(many * MASK, coils=4)
+    assert "64 to 4 coils, keeping 9" in result.facts["compression"]
+    assert psnr(result.image, rss(many)) > psnr(rss(many * MASK), rss(many)) + 3
+
+
+def test_a_residual_at_odds_with_the_noise_is_a_warning(solve, recwarn):
+    solve(Y)
+    assert not [w for w in recwarn if "residual" in str(w.message)]
+    with pytest.warns(UserWarning, match="far above"):
+        solve(Y, maps=ring_maps((48, 40), 4)[::-1])
+    with pytest.warns(UserWarning, match="far below"):
+        solve(Y, noise=0.5)
+
+
+def test_coil_images_are_noticed(solve):
+    with pytest.raises(sharpjax.SharpjaxError, match="domain=.image"):
+        solve(ifft(FULL))
+    assert error(abs(solve(ifft(FULL), domain="image").image), TRUTH) < 1e-4
+
+
+def test_a_retrospective_study_scores_the_chosen_slices(solve):
+    volume = np.stack([FULL, FULL / 2, FULL / 4, FULL])
+    result = solve(volume, undersample="uniform", rate=2, centre_fraction=0.35, slices="1:3")
+    assert result.scores == pytest.approx(
+        sharpjax.score(result.image, rss(volume[1:3]), "fastmri"), 1e-4
+    )
+    assert error(result.image[0], solve(Y / 2).image) < 1e-3
+
+
+def test_echoes_share_maps_so_their_phases_compare(tmp_path, quick):
+    turn = np.linspace(-1, 1, 48)[:, None] * np.ones(40)
+    echoes = np.stack([Y, fft(ifft(FULL) * np.exp(1j * turn)) * MASK], -1).transpose(1, 2, 0, 3)
+    first, second = sharpjax.reconstruct(
+        write_cfl(tmp_path / "y", echoes[:, :, None, :, None]), **quick
+    ).image
+    assert np.abs(np.angle(second * first.conj()) - turn)[TRUTH > 0.2].mean() < 0.02
+
+
+def test_a_noise_scan_whitens_and_oversampling_is_removed(tmp_path, quick):
+    gains = np.array([0.002, 0.002, 0.002, 0.05])[:, None, None]
+    clean = fft(np.pad(ifft(head_kspace(noise=0)), ((0, 0), (24, 24), (0, 0))))
+    y, xml = (clean + gains * normal(0, clean.shape)) * MASK, header((96, 40, 1), (48, 40, 1))
+    noise = [readout(gains[:, 0] * normal(seed, (4, 96)), [19]) for seed in range(1, 20)]
+    result = sharpjax.reconstruct(write_mrd(tmp_path / "a.h5", xml, noise + readouts(y)), **quick)
+    assert result.image.shape == (48, 40)
+    assert {"whitening", "readout"} < set(result.facts)
+    assert float(result.facts["noise level"].split(",")[0]) == pytest.approx(0.025, 0.05)
+    assert psnr(result.image, TRUTH) > psnr(rss(y)[24:72], TRUTH)
+
+
+def test_a_larger_recon_matrix_means_interpolation(tmp_path, quick):
+    xml = header((48, 40, 1), (48, 80, 1), recon_view=(48, 40, 1))
+    image = sharpjax.reconstruct(write_mrd(tmp_path / "a.h5", xml, readouts(FULL)), **quick).image
+    assert error(abs(image[:, ::2]), TRUTH) < 1e-4
+
+
+@pytest.mark.parametrize("flags", ["-r 2 -C", "-a 2 -w 24 -C -n 0.01", "-a 3 -w 24 -n 0.01"])
+def test_the_ismrmrd_generators_files_need_no_options(tmp_path, flags):
+    import h5py
+
+    path = tmp_path / "phantom.h5"
+    tool("ismrmrd_generate_cartesian_shepp_logan", "-m", 64, "-o", path, *flags.split())
+    with h5py.File(path) as file:
+        phantom, maps = (
+            file[f"dataset/{name}"][0].view(np.complex64) for name in ("phantom", "csm")
+        )
+    truth = np.linalg.norm(phantom * maps, axis=0).T
+    for frame in sharpjax.reconstruct(path).image:
+        assert error(abs(frame)[truth > 0.01], truth[truth > 0.01]) < 0.12
+
+
+def test_bart_reads_ours_and_we_read_its_phantom_and_maps(tmp_path, quick):
+    y, x, maps = (tmp_path / name for name in ("y", "x", "maps"))
+    tool("bart", "phantom", "-k", "-s", 4, "-x", 40, y)
+    tool("bart", "ecalib", y, maps)
+    sharpjax.reconstruct(y, x.with_suffix(".cfl"), maps=maps, **quick)
+    for step in (
+        "fft -u -i 3 y coils",
+        "rss 8 coils truth",
+        "cabs x ours",
+        "nrmse -t 1e-4 truth ours",
+    ):
+        tool(
+            "bart",
+            *(
+                tmp_path / w
+                if (tmp_path / f"{w}.cfl").exists() or w in ("coils", "truth", "ours")
+                else w
+                for w in step.split()
+            ),
+        )
+    assert read_cfl(x).shape == read_cfl(tmp_path / "truth").shape

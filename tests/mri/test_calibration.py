@@ -1,0 +1,82 @@
+import jax
+import numpy as np
+import pytest
+import skimage.data
+from helpers import error, head_kspace, lines, normal, read_cfl, ring_maps, rss, tool, write_cfl
+
+import sharpjax
+from sharpjax.jobs.photo import estimate_noise
+from sharpjax.mri.calibration.coils import whitening
+from sharpjax.operators.kspace_noise import kspace_noise
+
+FULL = head_kspace((75, 64), 6)
+HEAD = rss(FULL) > 0.15
+
+
+def agreement(a, b):
+    return np.abs(np.sum(np.conj(a) * np.asarray(b), 0))[HEAD].min()
+
+
+def test_espirit_agrees_with_sigpy():
+    import sigpy.mri
+
+    y = FULL * lines(64, 4, 24)
+    theirs = sigpy.mri.app.EspiritCalib(y, crop=0, show_pbar=False).run()
+    assert agreement(theirs, sharpjax.espirit(y)) > 0.998
+
+
+def test_espirit_agrees_with_bart(tmp_path):
+    y = FULL * lines(64, 4, 24)
+    write_cfl(tmp_path / "y", y.transpose(1, 2, 0)[:, :, None])
+    tool("bart", "ecalib", "-m1", tmp_path / "y", tmp_path / "maps")
+    theirs = read_cfl(tmp_path / "maps").squeeze().transpose(2, 0, 1)
+    assert agreement(theirs, sharpjax.espirit(y)) > 0.99
+
+
+@pytest.mark.parametrize("centre", [8, 13, 24])
+def test_espirit_finds_the_true_maps_from_few_lines(centre):
+    assert agreement(ring_maps((75, 64), 6), sharpjax.espirit(FULL * lines(64, 5, centre))) > 0.98
+
+
+def test_espirit_works_under_vmap_and_on_an_empty_slice():
+    maps = jax.vmap(sharpjax.espirit)(np.stack([FULL * 1e-8, 0 * FULL]))
+    assert agreement(sharpjax.espirit(FULL), maps[0]) > 0.9999
+    assert np.isfinite(maps[1]).all()
+
+
+def test_compression_keeps_what_the_svd_keeps():
+    small, matrix, kept = sharpjax.compress_coils(FULL, 3)
+    energy = np.linalg.svd(FULL.reshape(6, -1), compute_uv=False) ** 2
+    assert kept == pytest.approx(energy[:3].sum() / energy.sum(), 1e-4)
+    assert np.linalg.norm(small) ** 2 == pytest.approx(energy[:3].sum(), 1e-3)
+    assert error(np.tensordot(matrix, FULL, 1), small) < 1e-5
+
+
+def test_whitening_gives_equal_independent_noise():
+    root = normal(0, (4, 6))
+    covariance = root @ root.conj().T
+    W = whitening(covariance)
+    assert error(W @ covariance @ W.conj().T, np.eye(4) * np.trace(covariance) / 4) < 1e-4
+
+
+@pytest.mark.parametrize("noise", [0.01, 0.05])
+@pytest.mark.parametrize("rate", [1, 6])
+def test_kspace_noise(noise, rate):
+    y = head_kspace((128, 128), 4, noise) * lines(128, rate)
+    assert kspace_noise(y) == pytest.approx(noise, 0.15)
+
+
+@pytest.mark.parametrize("noise", [0.01, 0.05])
+@pytest.mark.parametrize("name", ["astronaut", "coffee", "chelsea", "rocket"])
+def test_picture_noise(noise, name):
+    clean = getattr(skimage.data, name)()[:300, :400] / 255
+    noisy = np.round(255 * (clean + noise * normal(0, clean.shape, "f4")).clip(0, 1))
+    assert estimate_noise(noisy.astype(np.uint8)) == pytest.approx(noise, 0.25)
+
+
+@pytest.mark.parametrize("scale", [0, 1e-8, 1e6])
+def test_the_noise_estimate_is_the_same_in_numpy_and_in_jax(scale):
+    y = np.complex64(scale * head_kspace(noise=0.01) * lines(40))
+    assert kspace_noise(y) == pytest.approx(
+        float(kspace_noise(jax.numpy.asarray(y))), rel=1e-3, abs=0
+    )

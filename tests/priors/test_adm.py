@@ -1,0 +1,65 @@
+import json
+
+import jax
+import numpy as np
+import pytest
+import safetensors.numpy
+import skimage.data
+from adm_weights import STORED, TIME, seeded
+from flax import nnx
+from helpers import error, logged, sharpjax_command
+from PIL import Image
+
+import sharpjax
+from sharpjax.priors.networks.adm_import import import_adm, public_name
+from sharpjax.priors.networks.weights import weights_of
+from sharpjax.training.settings import Settings
+from sharpjax.training.state import untrained
+
+
+def outline(domain, network):
+    return nnx.eval_shape(
+        lambda: untrained(Settings(domain, network=network, form="paper")).network
+    )
+
+
+@pytest.mark.parametrize(("domain", "millions"), [("mri", 361), ("photo", 553)])
+def test_the_papers_networks_have_their_sizes_and_run(domain, millions):
+    network = outline(domain, f"adm-{domain}")
+    assert round(sum(w.size for w in weights_of(network).values()) / 1e6) == millions
+    network = jax.tree.map(lambda w: jax.numpy.full(w.shape, 1e-3), network)
+    x = np.ones((1, 32, 32, 2 if domain == "mri" else 3), "f4")
+    out = jax.jit(lambda network: network(x, 500.0))(network)
+    assert out.shape == x.shape
+    assert (out > 0).all()
+
+
+def test_the_large_preset_has_the_public_networks_weights():
+    theirs = json.loads(np.load(STORED)["large"].item())
+    ours = {public_name(k): w.size for k, w in weights_of(outline("photo", "adm-photo")).items()}
+    assert ours == {
+        k: n // (2 if k.startswith("out.2") else 1) for k, n in theirs.items() if "." in k
+    }
+
+
+def test_imported_weights_give_pytorchs_output(tmp_path):
+    stored, path = np.load(STORED), tmp_path / "adm.safetensors"
+    weights = seeded(json.loads(stored["shapes"].item()))
+    safetensors.numpy.save_file({f"model.{name}": a for name, a in weights.items()}, path)
+    network = import_adm(path, outline("photo", "adm-medium"))
+    out = jax.jit(lambda n, x: n(x, TIME))(network, stored["x"].transpose(0, 2, 3, 1))
+    assert error(out.transpose(0, 3, 1, 2), stored["out"]) < 1e-4
+    with pytest.raises(sharpjax.SharpjaxError, match="Choose the `network`"):
+        import_adm(path, outline("photo", "adm-small"))
+    path.write_bytes(b"\x80\x04a pickle")
+    with pytest.raises(sharpjax.SharpjaxError, match="convert"):
+        import_adm(path, network)
+
+
+def test_an_adm_trains_and_loads(tmp_path):
+    Image.fromarray(skimage.data.coffee()).save(tmp_path / "coffee.png")
+    command = ("train", "photo", tmp_path, "-o", tmp_path / "run", "--patch", 16, 16)
+    sharpjax_command(*command, network="adm-tiny", steps=120, batch=4, learning_rate=0.002)
+    losses = [loss for _, loss in logged(tmp_path / "run", "loss")]
+    assert np.mean(losses[-30:]) < 0.8 * np.mean(losses[:30])
+    assert sharpjax.load_prior(tmp_path / "run").network.layout.width == 32

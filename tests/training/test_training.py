@@ -1,0 +1,122 @@
+import json
+import shutil
+import signal
+from pathlib import Path
+
+import jax
+import nibabel
+import numpy as np
+import pytest
+import skimage.data
+from helpers import SMALL, launch, logged, normal, same_weights, sharpjax_command, tiny_prior
+from PIL import Image
+
+import sharpjax
+from sharpjax.jobs.demo import head_image
+from sharpjax.priors import store
+from sharpjax.priors.networks.weights import weights_of
+from sharpjax.training.loop import train
+from sharpjax.training.loss import restoration_loss
+from sharpjax.training.settings import Settings
+
+KILL = """
+import os, signal
+from sharpjax.priors import checkpoint
+from sharpjax.training.logbook import Logbook
+def dying(function, calls=[]):
+    def call(*arguments):
+        calls.append(0)
+        if len(calls) == {call}:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return function(*arguments)
+    return call
+{victim} = dying({victim})
+"""
+
+
+def test_a_run_killed_in_a_step_and_in_a_save_reaches_the_weights_of_an_unbroken_one(
+    tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    Path("brains").mkdir()
+    nibabel.save(nibabel.Nifti1Image(np.dstack([head_image()] * 2), np.eye(4)), "brains/a.nii.gz")
+    command = ("train", "mri", "brains", *SMALL, "--steps", 8, "--save-every", 2, "-o")
+    assert sharpjax_command(*command, "first run").exit_code == 0
+    # The description is the last thing that a save writes, after the arrays.
+    for victim, call, kept in (("Logbook.step", 3, 2), ("checkpoint.rewrite_description", 2, 4)):
+        killed = launch(*command, "broken", before=KILL.format(victim=victim, call=call))
+        assert killed.wait(200) == -signal.SIGKILL
+        assert store.locate("broken").name == f"step-{kept:09d}"
+    assert list(Path("broken").glob(".sharpjax-draft-*/draft/weights"))
+    moved = Path("broken").rename("moved")
+    assert not same_weights(sharpjax.load_prior(moved), sharpjax.load_prior("first run"))
+    assert "step 4" not in sharpjax_command(*command, moved).output
+    assert same_weights(sharpjax.load_prior(moved), sharpjax.load_prior("first run"))
+    assert not list(moved.glob(".*"))
+    assert [step for step, _ in logged(moved, "loss")] == list(range(1, 9))
+    assert "seed = 0, not 1" in sharpjax_command(*command, moved, seed=1).output
+
+
+@pytest.mark.parametrize("form", ["informed", "paper"])
+def test_training_lowers_the_loss_on_another_picture(tmp_path, form):
+    Image.fromarray(skimage.data.coffee()).save(tmp_path / "coffee.png")
+    options = {"steps": 300, "form": form, "learning_rate": 0.01}
+    assert (
+        sharpjax_command(
+            "train", "photo", tmp_path, "-o", tmp_path / "run", *SMALL, **options
+        ).exit_code
+        == 0
+    )
+    x, keys = (
+        skimage.data.chelsea()[100:132, 100:132] / np.float32(255),
+        jax.random.split(jax.random.key(0), 32),
+    )
+    loss = jax.jit(lambda prior: jax.vmap(restoration_loss, (None, None, 0))(prior, x, keys).mean())
+    assert loss(sharpjax.load_prior(tmp_path / "run")) < 0.8 * loss(tiny_prior("photo", form))
+
+
+def test_a_nan_loss_stops_the_run_and_keeps_the_last_checkpoint(tmp_path):
+    examples = [normal(0, (8, 8, 3), "f4")] * 3 + [np.full((8, 8, 3), np.nan, "f4")]
+    settings = Settings("photo", steps=9, batch=1, widths=(8,), blocks=(1,), optimiser="adam")
+    with pytest.raises(sharpjax.SharpjaxError, match="nan at step 4"):
+        train(
+            settings,
+            lambda step, prior: lambda random, step: examples[min(step, 3)],
+            tmp_path,
+            save_every=2,
+        )
+    assert [path.name for path in store.checkpoints(tmp_path)] == ["step-000000002"]
+    assert all(np.isfinite(w).all() for w in jax.tree.leaves(sharpjax.load_prior(tmp_path)))
+
+
+def test_a_stored_format_1_checkpoint_loads_and_resumes(tmp_path):
+    run = shutil.copytree(Path(__file__).parents[1] / "stored" / "format-1", tmp_path / "run")
+    before = sharpjax.load_prior(run)
+    settings = Settings("photo", 3, 1, (8, 8), widths=(4, 4), blocks=(1, 1))
+    assert (
+        train(
+            settings, lambda step, prior: lambda random, step: normal(0, (8, 8, 3), "f4"), run
+        ).name
+        == "step-000000003"
+    )
+    old, new = weights_of(before.network), weights_of(sharpjax.load_prior(run).network)
+    assert 0 < max(abs(old[name] - new[name]).max() for name in old) < 1e-3
+
+
+def test_missing_newer_and_damaged_priors_are_named(tmp_path):
+    with pytest.raises(sharpjax.SharpjaxError, match="one of mri, mri-"):
+        sharpjax.load_prior("mir")
+    copy = shutil.copytree(store.locate("mri"), tmp_path / "copy")
+    shutil.rmtree(copy / "weights" / "ocdbt.process_0")
+    with pytest.raises(sharpjax.SharpjaxError, match="damaged"):
+        sharpjax.load_prior(copy)
+    (copy / "prior.json").write_text(json.dumps({"format": 2}))
+    with pytest.raises(sharpjax.SharpjaxError, match="Upgrade"):
+        sharpjax.load_prior(copy)
+
+
+def test_an_empty_folder_is_named(tmp_path):
+    result = sharpjax_command("train", "mri", tmp_path, "-o", tmp_path / "run")
+    assert result.exit_code == 1
+    assert "no .nii" in result.output
+    assert not (tmp_path / "run").exists()
