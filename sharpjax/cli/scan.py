@@ -19,6 +19,7 @@ from sharpjax.cli.common import (
 )
 from sharpjax.cli.process import prepare_to_solve
 from sharpjax.cli.reading import FORMATS, reading_options, source_options, study_options
+from sharpjax.cli.sampling import sampling_options
 from sharpjax.cli.wording import with_flags
 
 
@@ -34,6 +35,7 @@ def _say(line: str) -> None:
 @click.option("--format", type=click.Choice(FORMATS), help="For a folder of scans. [h5]")
 @reading_options("--domain")
 @source_options
+@sampling_options
 @click.option("--noise", type=float, help="Per real component, in the data's units. [estimated]")
 @click.option("--coils", type=int, help="Compress to at most this many. [by --quality]")
 @click.option("--sets", type=int, help="1 or 2 sets of maps. [2 if the body folds over]")
@@ -78,6 +80,8 @@ def mri(scan: Path, output: Path, format: str | None, **settings: Any) -> None:
 @click.command()
 @click.argument("file", type=PATH)
 @reading_options("--domain")
+@source_options
+@sampling_options
 def info(file: Path, **settings: Any) -> None:
     """Say what is understood of a scan, without reconstructing it."""
     prepare_to_solve()

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from sharpjax._core.errors import SharpjaxError
-from sharpjax.io.scans.scan import Scan, check_size, check_stored
+from sharpjax.io.scans.scan import FrameAxes, Scan, check_size, check_stored
 from sharpjax.io.scans.volumetric import readout_planes
 
 DIMENSIONS = 16
-COIL, TIME, SLICE = 3, 10, 13
+COIL, ECHO, TIME, SLICE = 3, 5, 10, 13
+FRAME_KINDS = {4: "set", ECHO: "echo", TIME: "time", TIME + 1: "time"}
 
 
 def pair(path: Path) -> tuple[Path, Path] | None:
@@ -75,6 +76,7 @@ def open_bart(data: Path, header: Path) -> Scan:
             read,
             bart=dims,
             volumetric=True,
+            frame_axes=frame_axes(dims, DIMENSIONS),
         )
     rows, columns = (y, z) if x == 1 else (x, y * z)
     frames = math.prod(dims[4:SLICE])
@@ -82,8 +84,14 @@ def open_bart(data: Path, header: Path) -> Scan:
     def plane(index: int, frame: int) -> np.ndarray:
         return _block(data, index * frames + frame, (coils, columns, rows)).swapaxes(1, 2)
 
-    return Scan(
-        data, "BART", math.prod(dims[SLICE:]), frames, (coils, rows, columns), plane, bart=dims
+    slices, shape = math.prod(dims[SLICE:]), (coils, rows, columns)
+    return Scan(data, "BART", slices, frames, shape, plane, bart=dims, frame_axes=frame_axes(dims))
+
+
+def frame_axes(dims: tuple[int, ...], end: int = SLICE) -> FrameAxes:
+    """What the dimensions between the coil's and `end` are, the slowest first."""
+    return tuple(
+        (FRAME_KINDS.get(d, "frame"), dims[d]) for d in range(end - 1, COIL, -1) if dims[d] > 1
     )
 
 

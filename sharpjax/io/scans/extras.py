@@ -1,6 +1,7 @@
 """The small arrays that users supply beside their data: kernels, masks and coil maps."""
 
 import math
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -14,11 +15,12 @@ from sharpjax.io.scans.formats import identify, open_scan, variables
 from sharpjax.io.scans.scan import MAX_SIDE, Hints, Scan
 
 MAX_KERNEL = 255
+TEXT = (".txt", ".csv", ".tsv")
 
 
 def read_kernel(path: Path, number: int | None) -> tuple[np.ndarray, list[str]]:
     """A kernel that sums to 1, and any notes. `number` picks one of several, counting from 1."""
-    found = _arrays(path, "a kernel", MAX_KERNEL**2)
+    found = small_arrays(path, "a kernel", MAX_KERNEL**2)
     found = {name: a for name, a in found.items() if a.size > 1} or found
     if not found or (len(found) > 1 and number is None) or not 1 <= (number or 1) <= len(found):
         listing = "; ".join(
@@ -45,7 +47,7 @@ def read_kernel(path: Path, number: int | None) -> tuple[np.ndarray, list[str]]:
 
 def read_mask(path: Path, plane: tuple[int, ...]) -> np.ndarray:
     """A boolean (readout, phase) pattern, from that or from one row or column of it."""
-    found = list(_arrays(path, "a mask", MAX_SIDE**2).values())
+    found = list(small_arrays(path, "a mask", MAX_SIDE**2).values())
     if len(found) != 1:
         raise SharpjaxError(
             f"{path} holds {len(found)} arrays. Save the mask in a file of its own."
@@ -84,7 +86,8 @@ def open_maps(path: Path, scan: Scan) -> Callable[[int], np.ndarray]:
     return read
 
 
-def _arrays(path: Path, kind: str, limit: int) -> dict[str, np.ndarray]:
+def small_arrays(path: Path, kind: str, limit: int) -> dict[str, np.ndarray]:
+    """The arrays of up to `limit` numbers in a file of any kind, by name. `kind` words errors."""
     pair = bart.pair(path)
     with reading(pair[0] if pair else path, kind):
         if pair:
@@ -94,6 +97,8 @@ def _arrays(path: Path, kind: str, limit: int) -> dict[str, np.ndarray]:
         elif container := identify(path):
             stored = variables(path, container).items()
             found = {name: a.whole() for name, a in stored if math.prod(a.shape) <= limit}
+        elif path.suffix.lower() in TEXT:
+            found = {"table": _table(path, kind, limit)}
         else:
             found = {"picture": read_picture(path).pixels.mean(-1)}
     if not found:
@@ -101,3 +106,20 @@ def _arrays(path: Path, kind: str, limit: int) -> dict[str, np.ndarray]:
     if not all(np.isfinite(array).all() for array in found.values()):
         raise SharpjaxError(f"{path} holds NaN or infinite values. Set them to zero.")
     return found
+
+
+def _table(path: Path, kind: str, limit: int) -> np.ndarray:
+    """Numbers in UTF-8 text: between commas in a .csv file, and else between blanks."""
+    if path.stat().st_size > 64 * limit:
+        raise SharpjaxError(f"{path} is too large to be {kind}. Check the path.")
+    delimiter = "," if path.suffix.lower() == ".csv" else None
+    try:
+        with warnings.catch_warnings(action="error"):
+            return np.loadtxt(
+                path, delimiter=delimiter, quotechar='"', encoding="utf-8-sig", ndmin=2
+            )
+    except (ValueError, UserWarning) as error:
+        raise SharpjaxError(
+            f"Cannot read {path} as {kind} ({str(error)[:100]}). Save UTF-8 text with numbers only, "
+            "a row to a line: between commas in a .csv file, or between blanks in a .txt file."
+        ) from error

@@ -61,6 +61,10 @@ def open_mrd(path: Path, data: h5py.Dataset, xml: h5py.Dataset) -> Scan:
     if skipped := int(np.sum(~usable & ~flagged(heads, NOISE))):
         notes.append(f"{skipped} navigator, dummy or other acquisitions are not image data")
     covariance = records.covariance(flagged(heads, NOISE), image)
+    counts = (len(np.unique(heads["idx"][name][image])) for name in FRAME_COUNTERS)
+    kinds = tuple(
+        p for p in zip(("repetition", "set", "time", "echo"), counts, strict=True) if p[1] > 1
+    )
     first = heads[image][0]
     axes = np.array([first[f"{name}_dir"] for name in ("read", "phase", "slice")], float)
     scan = Scan(
@@ -77,6 +81,7 @@ def open_mrd(path: Path, data: h5py.Dataset, xml: h5py.Dataset) -> Scan:
         affine=_affine(axes, voxel, [crop[0], crop[1], 1], positions),
         voxel=tuple(voxel),
         notes=tuple(notes),
+        frame_axes=kinds if np.prod([count for _, count in kinds]) == frames else (),
     )
     if z == 1:
         return scan

@@ -17,6 +17,7 @@ MAX_IMAGES = 2**18
 MAX_IN_MEMORY = 2**33
 
 Reader = Callable[[int, int], np.ndarray]
+FrameAxes = tuple[tuple[str, int], ...]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,6 +51,9 @@ class Scan:
         bart: the dimensions of the input, if it is a BART file.
         volumetric: whether the slices are planes across the readout of a 3-D scan.
         notes: what else the reader found or did.
+        frame_axes: what the frames are, as (kind, count) with the slowest first. The kinds are
+            echo, time, repetition, set and frame, which says nothing. Empty if it is not known.
+        warnings: what the reader left out or had to assume.
     """
 
     path: Path
@@ -69,6 +73,8 @@ class Scan:
     bart: tuple[int, ...] | None = None
     volumetric: bool = False
     notes: tuple[str, ...] = ()
+    frame_axes: FrameAxes = ()
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         check_size(self.path, self.shape, self.slices * self.frames)
