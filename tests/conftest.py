@@ -6,8 +6,6 @@ import pytest
 from helpers import tiny_prior
 
 import sharpjax
-from sharpjax.priors import checkpoint, store
-from sharpjax.priors.networks.weights import weights_of
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
 # The tests' problems are small, so compiling is most of their time. The notebooks and the demo run
@@ -50,5 +48,5 @@ def photo_prior():
 def quick(tmp_path_factory):
     """Options under which a scan compiles quickly, for tests of everything but the prior."""
     prior, folder = tiny_prior("mri"), tmp_path_factory.mktemp("quick") / "prior"
-    checkpoint.write(folder, store.describe(prior), {"weights": weights_of(prior.network)})
+    sharpjax.save_prior(prior, folder)
     return {"prior": str(folder), "steps": 6}

@@ -12,6 +12,7 @@ from skimage.transform import resize
 
 from sharpjax.cli.main import main
 from sharpjax.jobs.demo import head_image
+from sharpjax.jobs.priors.training import DOMAINS
 from sharpjax.training.settings import Settings
 from sharpjax.training.state import untrained
 
@@ -69,7 +70,7 @@ def lines(count, rate=2, centre=14):
 
 
 def tiny_prior(domain, form="informed"):
-    return untrained(Settings(domain, form=form, widths=(8,), blocks=(1,)))
+    return untrained(Settings(domain, form=form, widths=(8,), blocks=(1,)), DOMAINS[domain])
 
 
 def sharpjax_command(*words, **options):

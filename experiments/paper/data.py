@@ -18,7 +18,7 @@ from sharpjax.io.datasets import Lazy, files_in, spread
 from sharpjax.io.pictures.datasets import read_photos
 from sharpjax.io.scans.scan import Hints
 from sharpjax.jobs.demo import head_image
-from sharpjax.jobs.priors.corpus import raw_slices
+from sharpjax.mri.training.corpus import raw_slices
 from sharpjax.mri.training.volumes import VOLUMES, read_slices
 from sharpjax.training.validation import Case
 

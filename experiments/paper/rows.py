@@ -37,7 +37,7 @@ class SomeMasks(sharpjax.MaskFamily):
 
     count: int = static(8)
 
-    def _mask(self, key: Array, lines: int) -> Array:
+    def lines(self, key: Array, lines: int) -> Array:
         return paper_mask(lines, draw_below(key, self.count) * (8 // self.count))
 
 

@@ -15,8 +15,8 @@ from torch.nn import functional
 import sharpjax
 from sharpjax.families.lines import paper_mask
 from sharpjax.priors.networks.weights import weights_of
-from sharpjax.solvers.base import Problem
 from sharpjax.solvers.fast import STRONG_NOISE
+from sharpjax.solvers.problem import Problem
 
 Tensor = torch.Tensor
 LAST = torch.channels_last

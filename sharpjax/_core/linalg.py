@@ -1,7 +1,6 @@
-"""Fourier transforms, conjugate gradients and other arithmetic, all with finite gradients."""
+"""Fourier transforms and other arithmetic, all with finite gradients."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +9,6 @@ from jax import Array
 
 Scalar = float | Array
 Map = Callable[[Array], Array]
-Inner = Callable[[Array, Array], Array]
 PLANE = (-2, -1)
 
 
@@ -51,6 +49,11 @@ def safe_divide(a: Scalar, b: Array, tiny: float = 1e-18) -> Array:
     return jnp.where(empty, 0, a / jnp.where(empty, 1, b))
 
 
+def ratio(a: Array, b: Array) -> Array:
+    """|a| / |b|, or zero if b is."""
+    return safe_sqrt(safe_divide(inner(a, a), inner(b, b)))
+
+
 def rss(x: Array, axis: int | tuple[int, ...] = 0) -> Array:
     """Root sum of squares."""
     return safe_sqrt(jnp.sum(abs2(x), axis))
@@ -72,59 +75,6 @@ def noise_like(key: Array, x: Array) -> Array:
 def draw_below(key: Array, count: int, shape: tuple[int, ...] = ()) -> Array:
     """Whole numbers from 0 to a small `count`. It compiles far sooner than `randint`."""
     return (jax.random.bits(key, shape, jnp.uint32) % count).astype(jnp.int32)
-
-
-def row_inner(a: Array, b: Array) -> Array:
-    """`inner` for each row of images (..., row, column), in a shape that broadcasts with them."""
-    return jnp.sum((jnp.conj(a) * b).real, (*range(a.ndim - 2), a.ndim - 1), keepdims=True)
-
-
-class CGState(NamedTuple):
-    solution: Array
-    residual: Array
-    direction: Array
-    product: Array  # of the residual and its preconditioned form
-
-
-def _unchanged(x: Array) -> Array:
-    return x
-
-
-def cg_start(residual: Array, precondition: Map = _unchanged, inner: Inner = inner) -> CGState:
-    z = precondition(residual)
-    return CGState(jnp.zeros_like(residual), residual, z, inner(residual, z))
-
-
-def cg_step(
-    apply: Map, state: CGState, precondition: Map = _unchanged, inner: Inner = inner
-) -> CGState:
-    d, r, p, rr = state
-    q = apply(p)
-    step = safe_divide(rr, inner(p, q))
-    d, r = d + step * p, r - step * q
-    z = precondition(r)
-    new = inner(r, z)
-    return CGState(d, r, z + safe_divide(new, rr) * p, new)
-
-
-def cg(
-    apply: Map,
-    residual: Array,
-    iterations: int,
-    precondition: Map = _unchanged,
-    inner: Inner = inner,
-) -> Array:
-    """Solve apply(d) = residual by conjugate gradients from zero. `apply` is positive definite.
-
-    If it treats each row alone, `row_inner` gives each row step sizes of its own.
-    """
-
-    def iterate(state: CGState, _: None) -> tuple[CGState, None]:
-        return cg_step(apply, state, precondition, inner), None
-
-    size = peak(residual)
-    start = cg_start(residual / size, precondition, inner)
-    return size * jax.lax.scan(iterate, start, length=iterations)[0].solution
 
 
 def smooth(x: Array, width: float, axes: tuple[int, ...]) -> Array:

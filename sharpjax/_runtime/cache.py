@@ -1,9 +1,9 @@
 """Where sharpjax keeps what it can compute again."""
 
-import os
 from pathlib import Path
 
 
 def cache_folder() -> Path:
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    return Path(home, "sharpjax")
+    import platformdirs
+
+    return platformdirs.user_cache_path("sharpjax", appauthor=False)

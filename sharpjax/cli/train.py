@@ -12,8 +12,6 @@ from sharpjax.cli.reading import reading_options
 from sharpjax.solvers.names import ITERATIVE
 from sharpjax.training.settings import CHOICES
 
-VALIDATION_IMAGES = 6
-
 
 def _counts(context: click.Context, option: click.Parameter, text: str | None) -> Any:
     try:
@@ -42,6 +40,14 @@ def _choice(name: str, help: str) -> Any:
 @click.option("--split", is_flag=True, help="No references: split each scan's samples.")
 @click.option("--rounds", type=int, help="For those two: 0 is the paper's Algorithm 3. [3]")
 @click.option("--start", help="Fine-tune this prior, or ADM weights in a .safetensors file.")
+@click.option(
+    "--through-solver",
+    is_flag=True,
+    default=None,
+    help="Learn to reconstruct, on problems drawn at random, as well as to restore.",
+)
+@click.option("--unroll", type=int, help="The solver's steps that the gradient passes. [6]")
+@click.option("--longest", type=int, help="The most steps of a run, with those before. [24]")
 @click.option("--validation", help="Data like DATA, scored and pictured at each save.")
 @click.option("--photos", help="For mri: photographs to mix in, as 15% of the data.")
 @reading_options("--data-domain")
@@ -83,27 +89,14 @@ def train(
         raise SharpjaxError("--pairs and --split are two ways to do without references: give one.")
     join_hosts(options)
     from sharpjax._runtime import devices
-    from sharpjax.jobs.priors import training
-    from sharpjax.training import loop
+    from sharpjax.jobs.priors.training import train_prior
+    from sharpjax.training.domain import Data
 
     say = click.echo if devices.leads() else lambda line: None
-    hints = _hints(options)
+    examples = Data(data, pairs, photos, _hints(options))
     given = {name: value for name, value in options.items() if value is not None}
     given["supervision"] = "pairs" if pairs else "split" if split else "references"
-    settings = training.settle(given, output, start)
-    first = training.starting_prior(settings, start) if start else None
-    trained = start is not None and not start.endswith(".safetensors")
-    course = training.course(
-        settings, training.Data(data, pairs, photos, hints), output, trained, say
-    )
-    cases = []
-    if validation:
-        held = training.Data(validation, hints=hints)
-        cases = training.cases(settings.domain, held, VALIDATION_IMAGES)
-    last = loop.train(
-        settings, course, output, start=first, validation=cases, save_every=save_every
-    )
-    say(f"wrote {last}")
+    say(f"wrote {train_prior(given, examples, output, start, validation, save_every, say)}")
 
 
 @click.command()
@@ -130,8 +123,8 @@ def tune(
     DATA is validation data, of any kind that train takes. Undersampled scans are scored on samples
     that are held out of them.
     """
-    from sharpjax.jobs.priors.training import Data
     from sharpjax.jobs.priors.tuning import tune_prior
+    from sharpjax.training.domain import Data
 
     held = Data(data, hints=_hints(options))
     tune_prior(prior, held, images, solver, steps, output, click.echo)

@@ -1,10 +1,12 @@
 """The contract of a family of degradations H = (1 - alpha) I + alpha G."""
 
 import abc
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array
 
+from sharpjax._core.cg import cg
 from sharpjax._core.linalg import Scalar, draw_below
 from sharpjax.operators.base import Operator
 
@@ -15,7 +17,10 @@ def sigma_at(level: Scalar, alpha: Scalar) -> Array:
 
 
 class Degradation(Operator):
-    """H = (1 - alpha) I + alpha G, for a self-adjoint G with eigenvalues in 0..1."""
+    """H = (1 - alpha) I + alpha G, for a self-adjoint G with eigenvalues in 0..1.
+
+    A subclass is a `pytree` with a field `alpha`, and needs only `G`.
+    """
 
     alpha: Scalar
 
@@ -23,9 +28,9 @@ class Degradation(Operator):
     def G(self, x: Array) -> Array:
         """The full-strength degradation."""
 
-    @abc.abstractmethod
     def invert(self, s: Array, guess: Array | None = None) -> Array:
         """H^-1 s, for alpha < 1. A `guess` within the noise of the answer only saves time."""
+        return cg(self, s, 20)
 
     def __call__(self, x: Array) -> Array:
         return (1 - self.alpha) * x + self.alpha * self.G(x)
@@ -35,13 +40,19 @@ class Degradation(Operator):
 
 
 class Family(abc.ABC):
-    """A distribution of degradations. Subclasses are pytrees."""
+    """A distribution of degradations H. Decorate a subclass with `pytree`.
+
+    It needs only `draw`. If it has `alphas`, they tell solvers how strong its degradations are.
+    """
+
+    domain: ClassVar[str] = ""
+    """The name under which the baselines keep their settings for its images."""
 
     alphas: tuple[float, ...]
 
     @abc.abstractmethod
-    def draw(self, key: Array, A: Operator, alpha: Scalar | None = None) -> Degradation:
-        """Draw H for the images of A. Unless given, alpha is drawn from `alphas`."""
+    def draw(self, key: Array, A: Operator | None, alpha: Scalar | None = None) -> Degradation:
+        """Draw H for the images of any A. Unless given, alpha is drawn from `alphas`."""
 
     def _alpha(self, key: Array, alpha: Scalar | None) -> Scalar:
         if alpha is not None:

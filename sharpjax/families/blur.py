@@ -1,5 +1,7 @@
 """Degradations that blur."""
 
+from typing import ClassVar
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -55,9 +57,11 @@ class BlurFamily(Family):
         size: the side of its kernel, an odd number.
     """
 
+    domain: ClassVar[str] = "photo"
+
     alphas: tuple[float, ...] = static((0.5,))
     width: float = static(3.0)
     size: int = static(31)
 
-    def draw(self, key: Array, A: Operator, alpha: Scalar | None = None) -> BlurDegradation:
+    def draw(self, key: Array, A: Operator | None, alpha: Scalar | None = None) -> BlurDegradation:
         return BlurDegradation(self._alpha(key, alpha), self.width, self.size)

@@ -1,5 +1,7 @@
 """Degradations that undersample k-space."""
 
+from typing import ClassVar
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -10,7 +12,6 @@ from sharpjax._core.pytree import pytree, static
 from sharpjax.families.base import Degradation, Family
 from sharpjax.families.lines import centre_block, comb, paper_mask, scatter
 from sharpjax.operators.base import Operator
-from sharpjax.operators.linear import LinearOperator
 from sharpjax.operators.mri import MRI
 
 
@@ -31,34 +32,62 @@ class MaskDegradation(Degradation):
 
 
 @pytree
+class LineDegradation(Degradation):
+    """H = (1 - alpha) I + alpha F^H P F, for complex images (..., row, column) of any size.
+
+    `family` draws the lines P from `key`.
+    """
+
+    alpha: Scalar
+    key: Array
+    family: "MaskFamily"
+
+    def G(self, x: Array) -> Array:
+        return self._filter(x, 1.0, 0.0)
+
+    def invert(self, s: Array, guess: Array | None = None) -> Array:
+        return self._filter(s, 1.0, 1 / (1 - self.alpha))
+
+    def _filter(self, x: Array, kept: Scalar, dropped: Scalar) -> Array:
+        if x.ndim < 2 or not jnp.iscomplexobj(x):
+            raise SharpjaxError(
+                f"This prior is for complex MR images (row, column), not {x.dtype} {x.shape}. Make "
+                'the image complex, or use load_prior("photo") for real ones.'
+            )
+        mask = jnp.fft.ifftshift(self.family.lines(self.key, x.shape[-1]))
+        response = jnp.where(mask, kept, dropped).astype(x.real.dtype)
+        return jnp.fft.ifft(jnp.broadcast_to(response, x.shape) * jnp.fft.fft(x))
+
+
+@pytree
 class MaskFamily(Family):
-    """Undersampling along the phase axis, through the coil maps of the scan itself.
+    """Undersampling along the phase axis.
 
     Attributes:
         alphas: the values from which alpha is drawn.
         masks: "paper" for the eight offsets of the paper's 8x uniform mask, or "mixed" for
             uniform and random masks from 3x to 8x with a centre of 4% to 14% of the lines.
+        coils: whether H goes through the coil maps of A, if that is an `MRI`, as in the paper.
+            Without them H costs one FFT, and has an exact inverse.
     """
+
+    domain: ClassVar[str] = "mri"
 
     alphas: tuple[float, ...] = static((0.5,))
     masks: str = static("paper")
+    coils: bool = static(True)
 
-    def draw(self, key: Array, A: Operator, alpha: Scalar | None = None) -> MaskDegradation:
-        if isinstance(A, MRI):
-            # Maps of unit norm keep the eigenvalues of M^H M within 0..1.
-            maps = A.maps * safe_divide(1.0, jnp.expand_dims(rss(A.maps, -3), -3))
-        elif isinstance(A, LinearOperator) and len(A.shape) == 2 and A.dtype.kind == "c":
-            maps = jnp.ones((1, *A.shape), A.dtype)
-        else:
-            raise SharpjaxError(
-                f"This prior is for complex MR images, which this {type(A).__name__} does not "
-                'measure. Use sharpjax.MRI, or load_prior("photo") for photographs.'
-            )
+    def draw(self, key: Array, A: Operator | None, alpha: Scalar | None = None) -> Degradation:
         alpha_key, mask_key = jax.random.split(key)
-        M = MRI(self._mask(mask_key, maps.shape[-1]), maps)
-        return MaskDegradation(self._alpha(alpha_key, alpha), M)
+        alpha = self._alpha(alpha_key, alpha)
+        if not (self.coils and isinstance(A, MRI)):
+            return LineDegradation(alpha, mask_key, self)
+        # Maps of unit norm keep the eigenvalues of M^H M within 0..1.
+        maps = A.maps * safe_divide(1.0, jnp.expand_dims(rss(A.maps, -3), -3))
+        return MaskDegradation(alpha, MRI(self.lines(mask_key, maps.shape[-1]), maps))
 
-    def _mask(self, key: Array, lines: int) -> Array:
+    def lines(self, key: Array, lines: int) -> Array:
+        """Draw a pattern of this many lines."""
         if self.masks == "paper":
             return paper_mask(lines, draw_below(key, 8))
         if self.masks != "mixed":

@@ -24,7 +24,8 @@ from sharpjax.operators.blur import SuperResolution
 from sharpjax.operators.mri import MRI
 from sharpjax.photo.kernels import gaussian_kernel
 from sharpjax.priors.store import load_prior
-from sharpjax.solvers.driver import Result, run
+from sharpjax.solvers.driver import run
+from sharpjax.solvers.result import Result
 
 ERROR_GAIN = 5
 

@@ -14,7 +14,7 @@ from sharpjax.mri.report import Report
 from sharpjax.operators.base import Operator
 from sharpjax.priors.base import Prior
 from sharpjax.solvers.base import Solver
-from sharpjax.solvers.driver import solve
+from sharpjax.solvers.driver import checked
 
 
 class Choices(NamedTuple):
@@ -45,9 +45,12 @@ class Slice(NamedTuple):
 
 
 class Solved(NamedTuple):
-    """What the solve gives back."""
+    """What the solve gives back: the image, and how the run went."""
 
     x: Array
+    steps: Array | None = None
+    settled: Array | None = None
+    change: Array | None = None
 
 
 @pytree
@@ -59,8 +62,8 @@ class Posed:
     noise: Scalar
 
     def solve(self, prior: Prior, solver: Solver, key: Array, strength: Scalar) -> Solved:
-        given = {"solver": solver, "noise": self.noise, "strength": strength}
-        return Solved(solve(self.y, self.A, prior, key, **given))
+        result = checked(self.y, self.A, prior, key, solver, self.noise, strength)
+        return Solved(result.image, result.steps, result.settled, result.trace.change)
 
 
 class Finished(NamedTuple):

@@ -1,20 +1,47 @@
-"""The contract of a measurement operator."""
+"""The contract of a measurement operator, with its adjoint and composition."""
 
 import abc
+import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from sharpjax._core.cg import Iterations, cg
 from sharpjax._core.errors import SharpjaxError
-from sharpjax._core.linalg import Scalar, cg, inner, noise_like, safe_divide, safe_sqrt
+from sharpjax._core.linalg import Scalar, inner, noise_like, safe_divide, safe_sqrt
+from sharpjax._core.pytree import native, pytree
+
+
+def _in_either_byte_order(method: Callable[..., Array]) -> Callable[..., Array]:
+    @functools.wraps(method)
+    def call(self: "Operator", *arrays: Array, **named: Array) -> Array:
+        return method(self, *map(native, arrays), **{k: native(v) for k, v in named.items()})
+
+    return call
 
 
 class Operator(abc.ABC):
-    """A linear map A from one image to its measurements. Subclasses are pytrees.
+    """A linear map A from one image to its measurements. Decorate a subclass with `pytree`.
 
     Only `__call__` and `adjoint` are required; override the rest where a closed form exists.
+    `A @ B` is the operator x -> A(B(x)), and `A.H` is the adjoint as an operator.
+
+    >>> import jax.numpy as jnp, sharpjax
+    >>> @sharpjax.pytree
+    ... class Shift(sharpjax.Operator):
+    ...     def __call__(self, x):
+    ...         return jnp.roll(x, 1)
+    ...     def adjoint(self, y):
+    ...         return jnp.roll(y, -1)
+    >>> (Shift() @ Shift()).H(jnp.arange(4.0)).tolist()
+    [2.0, 3.0, 0.0, 1.0]
     """
+
+    def __init_subclass__(cls) -> None:
+        for name in {"__call__", "adjoint", "normal"} & vars(cls).keys():
+            setattr(cls, name, _in_either_byte_order(getattr(cls, name)))
 
     @abc.abstractmethod
     def __call__(self, x: Array) -> Array:
@@ -28,12 +55,24 @@ class Operator(abc.ABC):
         """A^H A x."""
         return self.adjoint(self(x))
 
+    @property
+    def H(self) -> "Operator":
+        """A^H, as an operator."""
+        return Adjoint(self)
+
+    def __matmul__(self, other: "Operator") -> "Operator":
+        return Composition(self, other) if isinstance(other, Operator) else NotImplemented
+
+    def precondition(self, r: Array, weight: Scalar) -> Array:
+        """A cheap, positive definite guess at (A^H A + weight)^-1 r. It speeds up `data_step`."""
+        return r
+
     def data_step(
         self,
         z: Array,
         y: Array,
         weight: Scalar,
-        iterations: int,
+        iterations: Iterations,
         *,
         back: Array | None = None,
         guess: Array | None = None,
@@ -45,7 +84,8 @@ class Operator(abc.ABC):
 
         back = self.adjoint(y) if back is None else back
         guess = z if guess is None else guess
-        return guess + cg(system, back + weight * z - system(guess), iterations)
+        residual = back + weight * z - system(guess)
+        return guess + cg(system, residual, iterations, lambda r: self.precondition(r, weight))
 
     def norm(self, x: Array) -> Array:
         """The largest singular value of A, or a close bound on it, for images like x."""
@@ -88,3 +128,43 @@ class Operator(abc.ABC):
                 f"y has shape {jnp.shape(y)} but the operator produces {expected}. "
                 "Pass one image's measurements, and use jax.vmap for a batch."
             )
+
+
+@pytree
+class Adjoint(Operator):
+    """A^H."""
+
+    of: Operator
+
+    def __call__(self, x: Array) -> Array:
+        return self.of.adjoint(x)
+
+    def adjoint(self, y: Array) -> Array:
+        return self.of(y)
+
+    @property
+    def H(self) -> Operator:
+        return self.of
+
+
+@pytree
+class Composition(Operator):
+    """x -> outer(inner(x)). The measurements, and so their noise, are those of `outer`."""
+
+    outer: Operator
+    inner: Operator
+
+    def __call__(self, x: Array) -> Array:
+        return self.outer(self.inner(x))
+
+    def adjoint(self, y: Array) -> Array:
+        return self.inner.adjoint(self.outer.adjoint(y))
+
+    def normal(self, x: Array) -> Array:
+        return self.inner.adjoint(self.outer.normal(self.inner(x)))
+
+    def measured(self, y: Array) -> Array:
+        return self.outer.measured(y)
+
+    def noise(self, y: Array) -> Array | None:
+        return self.outer.noise(y)

@@ -39,13 +39,20 @@ class LinearOperator(Operator):
             )
 
 
-def linear_operator(function: Callable[..., Array], like: Any, *arrays: Any) -> Operator:
+def linear_operator(
+    function: Callable[..., Array], like: Array | np.ndarray | jax.ShapeDtypeStruct, *arrays: Any
+) -> Operator:
     """The operator x -> function(x, *arrays), with its adjoint derived by autodiff.
 
     `like` has the image's shape and dtype. `arrays` can be differentiated, and changed without
     compiling anew. Such an operator cannot estimate noise, so pass `noise=` to `solve`.
+
+    >>> import jax.numpy as jnp, sharpjax
+    >>> A = sharpjax.linear_operator(lambda x: x[::2], jnp.zeros(4))
+    >>> A.adjoint(jnp.ones(2)).tolist()
+    [1.0, 0.0, 1.0, 0.0]
     """
-    dtype = np.dtype(jax.dtypes.canonicalize_dtype(like.dtype))
+    dtype = np.dtype(jax.dtypes.canonicalize_dtype(np.dtype(like.dtype).newbyteorder("=")))
     if dtype.kind not in "fc":
         raise SharpjaxError(f"The image holds {dtype}: pass a floating-point or complex one.")
     A = LinearOperator(function, tuple(like.shape), dtype, arrays)

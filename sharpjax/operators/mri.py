@@ -7,23 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from sharpjax._core.cg import Iterations, cg, row_inner
 from sharpjax._core.errors import SharpjaxError
-from sharpjax._core.linalg import (
-    Scalar,
-    abs2,
-    cg,
-    fft2c,
-    ifft2c,
-    inner,
-    row_inner,
-    safe_divide,
-    safe_sqrt,
-)
+from sharpjax._core.linalg import Scalar, abs2, fft2c, ifft2c, inner, safe_divide, safe_sqrt
 from sharpjax._core.pytree import pytree
 from sharpjax.operators.base import Operator
 from sharpjax.operators.kspace_noise import kspace_noise
 
 BLOCK_ROWS = 8
+MOST_SETS = 4
 
 
 @pytree
@@ -55,7 +47,7 @@ class MRI(Operator):
         z: Array,
         y: Array,
         weight: Scalar,
-        iterations: int,
+        iterations: Iterations,
         *,
         back: Array | None = None,
         guess: Array | None = None,
@@ -68,7 +60,9 @@ class MRI(Operator):
 
         return self._in_blocks(improve, back + weight * z, guess)
 
-    def solve_normal(self, gain: Scalar, weight: Scalar, target: Array, iterations: int) -> Array:
+    def solve_normal(
+        self, gain: Scalar, weight: Scalar, target: Array, iterations: Iterations
+    ) -> Array:
         """Solve (gain A^H A + weight I) x = target by conjugate gradients."""
         return self._in_blocks(lambda A, b: A._solve(gain, weight, b, iterations), target)
 
@@ -101,6 +95,12 @@ class MRI(Operator):
                 f"The maps have shape {self.maps.shape}: pass (coil, readout, phase) or "
                 "(set, coil, readout, phase)."
             )
+        if self.maps.ndim == 4 and len(self.maps) > 2 and not _are_sets(self.maps):
+            raise SharpjaxError(
+                f"The maps have shape {self.maps.shape}, and are not orthogonal sets: they look "
+                "like those of a 3-D scan or of several slices. Transform along the readout and "
+                "pass one plane's (coil, readout, phase), with jax.vmap for the rest."
+            )
         if self.mask.shape not in (self.maps.shape[-1:], self.maps.shape[-2:]):
             raise SharpjaxError(
                 f"The mask has shape {self.mask.shape}: pass (phase,) = {self.maps.shape[-1:]} "
@@ -119,7 +119,7 @@ class MRI(Operator):
         weights = jnp.fft.ifftshift(self._weights(coils) ** 2, axes)
         return self._combine(jnp.fft.ifftn(weights * jnp.fft.fftn(coils, axes=axes), axes=axes))
 
-    def _solve(self, gain: Scalar, weight: Scalar, target: Array, iterations: int) -> Array:
+    def _solve(self, gain: Scalar, weight: Scalar, target: Array, iterations: Iterations) -> Array:
         target = target.astype(jnp.result_type(target, self.maps, jnp.complex64))
         product = row_inner if self.mask.ndim == 1 else inner
         return cg(lambda x: gain * self._normal(x) + weight * x, target, iterations, inner=product)
@@ -158,3 +158,13 @@ class MRI(Operator):
 
     def _combine(self, coils: Array) -> Array:
         return jnp.sum(jnp.conj(self.maps) * (coils[None] if self.maps.ndim == 4 else coils), -3)
+
+
+def _are_sets(maps: Array) -> bool:
+    """Whether the first axis can count ESPIRiT's sets. Under `jit` only its length can tell."""
+    if len(maps) > min(MOST_SETS, maps.shape[1]):
+        return False
+    if isinstance(maps, jax.core.Tracer):
+        return True
+    first, second = np.asarray(maps)[:2]
+    return bool(abs(np.sum(first.conj() * second, 0)).sum() <= 0.5 * np.sum(abs(first) ** 2))

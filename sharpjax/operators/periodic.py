@@ -6,7 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from sharpjax._core.linalg import Scalar, abs2, cg, safe_sqrt
+from sharpjax._core.cg import cg
+from sharpjax._core.linalg import Scalar, abs2, safe_sqrt
 from sharpjax._core.pytree import pytree, static
 from sharpjax.operators.base import Operator
 from sharpjax.operators.picture_noise import picture_noise

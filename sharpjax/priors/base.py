@@ -2,46 +2,42 @@
 
 import abc
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
+from sharpjax._core.calls import offering
 from sharpjax._core.linalg import Scalar
 from sharpjax.families.base import Degradation, Family
-from sharpjax.families.mask import MaskFamily
+from sharpjax.families.identity import Identity
 from sharpjax.operators.base import Operator
 
 
 class Prior(abc.ABC):
-    """An estimate of the image x from s = H x + n. Subclasses are pytrees."""
+    """An estimate of the image x from s = H x + n. Decorate a subclass with `pytree`.
+
+    It needs `restore`, and a `family` from which solvers draw H.
+    """
 
     family: Family
 
     @abc.abstractmethod
-    def restore(
-        self,
-        s: Array,
-        H: Degradation,
-        sigma: Scalar,
-        *,
-        guess: Array | None = None,
-        key: Array | None = None,
-    ) -> Array:
+    def restore(self, s: Array, H: Degradation, sigma: Scalar) -> Array:
         """R(s, H), the MMSE estimate of x for white noise n of `sigma` per real component.
 
-        A prior may use `guess`, an image within the noise of H^-1 s, to save time, and `key` to
-        draw one of several equally good estimates.
+        If it takes these keywords, solvers also pass `guess`, an image within the noise of H^-1 s
+        that may save time, and `key`, to draw one of several equally good estimates.
         """
 
-    def denoise(self, x: Array, A: Operator, sigma: Scalar, key: Array | None = None) -> Array:
+    def denoise(
+        self, x: Array, A: Operator | None, sigma: Scalar, key: Array | None = None
+    ) -> Array:
         """D(x, sigma): restoration from H = I, for the images of A."""
-        H = self.family.draw(jax.random.key(0), A, 0.0)
-        return self.restore(x, H, sigma, guess=x, key=key)
+        return offering(self.restore, x, Identity(), sigma, guess=x, key=key)
 
     @property
     def domain(self) -> str:
-        """Which images it knows: "mri" or "photo"."""
-        return "mri" if isinstance(self.family, MaskFamily) else "photo"
+        """The name of the images that it knows, such as "mri" or "photo"; empty for any."""
+        return self.family.domain
 
     def scale(self, x: Array) -> Array:
         """The factor by which images like the first guess x exceed those that the prior knows."""

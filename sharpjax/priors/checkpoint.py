@@ -11,8 +11,9 @@ import tensorstore
 
 from sharpjax._core.errors import SharpjaxError
 from sharpjax.io.atomic import whole_file, whole_folder
+from sharpjax.priors import format_1
 
-FORMAT = 1
+FORMAT = 2
 DESCRIPTION = "prior.json"
 
 
@@ -30,7 +31,11 @@ def write(
     with whole_folder(folder) as draft, checkpointer:
         for group, arrays in groups.items():
             # NumPy arrays carry no device layout, so the folder opens on any machine.
-            checkpointer.save(draft / group, {name: np.asarray(a) for name, a in arrays.items()})
+            values = {name: np.asarray(a) for name, a in arrays.items()}
+            try:
+                checkpointer.save(draft / group, values)
+            except ValueError as error:  # So TensorStore reports a full disk.
+                raise OSError(str(error).partition("[")[0][:200]) from error
             # This marker only serves file systems without renames, and it names the draft's path.
             (draft / group / "commit_success.txt").unlink(missing_ok=True)
         rewrite_description(draft, description)
@@ -39,16 +44,18 @@ def write(
 def rewrite_description(folder: Path, description: Mapping[str, Any]) -> None:
     """Replace what a checkpoint says of itself, whole or not at all."""
     with whole_file(folder / DESCRIPTION) as draft:
-        text = json.dumps({"format": FORMAT, **description}, indent=1)
+        text = json.dumps({"format": FORMAT, **description} | {"format": FORMAT}, indent=1)
         draft.write_text(text + "\n", encoding="utf-8")
 
 
 def read_description(folder: Path) -> dict[str, Any]:
-    """Read what a checkpoint says of itself."""
+    """Read what a checkpoint says of itself, in the terms of the newest format."""
     try:
         description: dict[str, Any] = json.loads((folder / DESCRIPTION).read_bytes())
         newer = description["format"] > FORMAT
-    except (OSError, ValueError, KeyError, TypeError) as error:
+        if description["format"] == 1:
+            description = format_1.upgraded(description)
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise damaged(folder, error) from error
     if newer:
         raise SharpjaxError(
@@ -58,23 +65,29 @@ def read_description(folder: Path) -> dict[str, Any]:
     return description
 
 
-def read_arrays(folder: Path, group: str) -> dict[str, Any]:
-    """Read one group of a checkpoint's arrays, through TensorStore as Orbax itself does."""
-    place = folder.resolve() / group
+def read_arrays(folder: Path, group: str) -> dict[str, np.ndarray]:
+    """Read one group of a checkpoint's arrays, by name.
+
+    They are Zarr arrays in an OCDBT store. TensorStore opens them in a fraction of the time that
+    importing Orbax takes, which every command would pay.
+    """
+    base = {"driver": "file", "path": f"{folder.resolve() / group}/"}
+    store, context = {"driver": "ocdbt", "base": base}, tensorstore.Context()
     try:
-        entries = json.loads((place / "_METADATA").read_bytes())["tree_metadata"].values()
-        base, context = {"driver": "file", "path": f"{place}/"}, tensorstore.Context()
+        keys = tensorstore.KvStore.open(store, context=context).result().list().result()
+        if not keys:
+            raise FileNotFoundError(f"no arrays in {group}")
         opening = {
             name: tensorstore.open(
                 {
                     "driver": "zarr",
-                    "kvstore": {"driver": "ocdbt", "base": base, "path": name},
+                    "kvstore": store | {"path": name},
                     "fill_missing_data_reads": False,
                 },
                 read=True,
                 context=context,
             )
-            for name in (entry["key_metadata"][0]["key"] for entry in entries)
+            for name in sorted({key.decode().partition("/")[0] for key in keys})
         }
         reading = {name: array.result().read() for name, array in opening.items()}
         return {name: array.result() for name, array in reading.items()}

@@ -9,7 +9,8 @@ from sharpjax._core.linalg import Scalar, abs2, smooth
 from sharpjax._core.pytree import pytree
 from sharpjax.families.base import Degradation
 from sharpjax.operators.mri import MRI
-from sharpjax.priors.network import SMOOTHING, NetworkPrior
+from sharpjax.priors.images.base import Images
+from sharpjax.priors.network import NetworkPrior
 from sharpjax.priors.networks.swinir import SwinIR
 from sharpjax.priors.networks.varnet import VarNet
 
@@ -18,14 +19,14 @@ from sharpjax.priors.networks.varnet import VarNet
 class EndToEnd(NetworkPrior):
     """A VarNet or SwinIR. It is stored, loaded and passed as a prior is, but restores nothing."""
 
-    def restore(
-        self,
-        s: Array,
-        H: Degradation,
-        sigma: Scalar,
-        *,
-        guess: Array | None = None,
-        key: Array | None = None,
+    form = "end-to-end"
+
+    @classmethod
+    def inputs(cls, images: Images, kind: str) -> int:
+        return super().inputs(images, kind) + 1
+
+    def _restore(
+        self, s: Array, H: Degradation, sigma: Scalar, guess: Array | None, key: Array | None
     ) -> Array:
         raise SharpjaxError(
             f"This network reconstructs in one pass and is no prior: use the method {self.method}."
@@ -43,7 +44,7 @@ class EndToEnd(NetworkPrior):
         if isinstance(self.network, VarNet):
             return self.network(coils, A, own_maps, jnp.stack([told, 0]), self.remat)
         x = jnp.sum(A.maps.conj() * coils, 0)
-        low = smooth(x, SMOOTHING, (0, 1))
+        low = smooth(x, self.images.smoothing, (0, 1))
         size = jnp.sqrt(abs2(low) + 1e-8)
         detail = 8 * (x - low) * low.conj() / size
         features = jnp.stack([2 * size, detail.real, detail.imag, jnp.full_like(size, told)], -1)

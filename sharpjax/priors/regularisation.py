@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from sharpjax._core.calls import offering
 from sharpjax._core.errors import SharpjaxError
 from sharpjax._core.linalg import Scalar, noise_like
 from sharpjax.families.base import Degradation
@@ -61,7 +62,7 @@ def regulariser_gradient(
     """
 
     def term(s: Array, H: Degradation) -> Array:
-        return tau / sigma**2 * H.normal(x - prior_params.restore(s, H, sigma, guess=x))
+        return tau / sigma**2 * H.normal(x - offering(prior_params.restore, s, H, sigma, guess=x))
 
     return _average(term, x, A, prior_params, key, sigma, draws, antithetic)
 

@@ -1,35 +1,69 @@
-"""Find, describe and load trained priors."""
+"""Find, load and save priors."""
 
 import dataclasses
 import os
 from pathlib import Path
-from typing import Any
 
 import jax
 
 from sharpjax._core.errors import SharpjaxError
-from sharpjax.families.blur import BlurFamily
-from sharpjax.families.mask import MaskFamily
 from sharpjax.priors import checkpoint
-from sharpjax.priors.forms import assemble
+from sharpjax.priors.base import Prior
+from sharpjax.priors.description import describe, describe_family, described, described_family
+from sharpjax.priors.exact import GaussianMixturePrior, GaussianPrior
 from sharpjax.priors.network import NetworkPrior
-from sharpjax.priors.networks import catalogue
-from sharpjax.priors.networks.weights import with_weights
+from sharpjax.priors.networks.weights import weights_of, with_weights
 
 SHIPPED = Path(__file__).parents[1] / "weights"
-FAMILIES: dict[str, Any] = {"mask": MaskFamily, "blur": BlurFamily}
+EXACT = {"gaussian": GaussianPrior, "gaussian-mixture": GaussianMixturePrior}
 
 
-def load_prior(name: str | os.PathLike[str]) -> NetworkPrior:
-    """Load "mri", "mri-large", "mri-self", "photo", a checkpoint, or a training run's newest."""
+def load_prior(name: str | os.PathLike[str]) -> Prior:
+    """Load "mri", "mri-large", "mri-self", "photo", a saved prior, or a training run's newest.
+
+    >>> import sharpjax
+    >>> sharpjax.load_prior("mri").domain
+    'mri'
+    """
     folder = locate(name)
     description = checkpoint.read_description(folder)
+    arrays = jax.device_put(checkpoint.read_arrays(folder, "weights"))
     try:
-        prior = _outline(description)
+        if description["form"] in EXACT:
+            family = described_family(description["family"])
+            return EXACT[description["form"]](**arrays, family=family)  # type: ignore[no-any-return]
+        prior = jax.eval_shape(lambda: described(description))
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
         raise checkpoint.damaged(folder, error) from error
-    weights = jax.device_put(checkpoint.read_arrays(folder, "weights"))
-    return dataclasses.replace(prior, network=with_weights(prior.network, weights))
+    return dataclasses.replace(prior, network=with_weights(prior.network, arrays))  # type: ignore[no-any-return]
+
+
+def load_network(name: str | os.PathLike[str]) -> NetworkPrior:
+    """`load_prior`, for a prior that is to be trained or tuned."""
+    if not isinstance(prior := load_prior(name), NetworkPrior):
+        raise SharpjaxError(f"{os.fspath(name)} holds no network. Name a trained prior.")
+    return prior
+
+
+def save_prior(prior: Prior, folder: str | os.PathLike[str]) -> None:
+    """Write a trained or an exact prior to a new folder, which `load_prior` and `prior=` take.
+
+    The folder appears whole or not at all, and holds no code.
+    """
+    target, exact = Path(folder), {kind: form for form, kind in EXACT.items()}
+    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        raise SharpjaxError(f"{target} exists already. Name a new folder, or delete that one.")
+    if isinstance(prior, NetworkPrior):
+        checkpoint.write(target, describe(prior), {"weights": weights_of(prior.network)})
+    elif type(prior) in exact:
+        arrays = {name: value for name, value in vars(prior).items() if name != "family"}
+        description = {"form": exact[type(prior)], "family": describe_family(prior.family)}
+        checkpoint.write(target, description, {"weights": arrays})
+    else:
+        raise SharpjaxError(
+            f"A {type(prior).__name__} is code, which a folder cannot hold. Save a prior that came "
+            "from load_prior, or an exact one; for your own, store jax.tree.leaves(prior)."
+        )
 
 
 def locate(name: str | os.PathLike[str]) -> Path:
@@ -44,38 +78,10 @@ def locate(name: str | os.PathLike[str]) -> Path:
         return saved[-1]
     raise SharpjaxError(
         f"There is no prior at {os.fspath(name)!r}. Name one of {', '.join(shipped)}, or a "
-        "folder written by `sharpjax train`."
+        "folder written by `sharpjax train` or save_prior."
     )
 
 
 def checkpoints(run: Path) -> list[Path]:
     """The checkpoints of a training run, oldest first."""
     return sorted(run.glob("step-" + "[0-9]" * 9))
-
-
-def describe(prior: NetworkPrior) -> dict[str, Any]:
-    """Everything about a prior but its weights, ready for JSON."""
-    kind = next(name for name, cls in FAMILIES.items() if isinstance(prior.family, cls))
-    return {
-        "form": prior.form,
-        "network": catalogue.describe(prior.network),
-        "noise": {"kind": "white, added to H x", "levels": prior.levels},
-        "defaults": {solver: prior.defaults(solver) for solver, _, _ in prior.tuning},
-        "family": {"kind": kind, **vars(prior.family)},
-    }
-
-
-def _outline(description: dict[str, Any]) -> NetworkPrior:
-    """The prior described, with shapes in place of weights."""
-    fields: dict[str, Any] = dict(
-        description["family"], alphas=tuple(description["family"]["alphas"])
-    )
-    family = FAMILIES[fields.pop("kind")](**fields)
-    form, sizes = description["form"], description["network"]
-    tuning = tuple(
-        (solver, setting, value + 0)
-        for solver, settings in description["defaults"].items()
-        for setting, value in settings.items()
-    )
-    low, high = description["noise"]["levels"]
-    return jax.eval_shape(lambda: assemble(form, family, sizes, (low, high), tuning))

@@ -2,93 +2,80 @@
 
 import abc
 import dataclasses
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 from jax import Array
 
-from sharpjax._core.errors import SharpjaxError
-from sharpjax._core.linalg import Scalar
-from sharpjax.operators.base import Operator
 from sharpjax.priors.base import Prior
+from sharpjax.solvers.problem import Problem
 
+T = TypeVar("T")
 
-class Problem(NamedTuple):
-    """One inverse problem, scaled so that its image is of the size that the prior knows.
-
-    Attributes:
-        A: the operator.
-        y: the measurements.
-        back: A^H y.
-        start: the first guess.
-        gain: the squared norm of A.
-        passband: the share of white noise's amplitude that A^H / |A| lets through.
-        noise: the noise in y over the norm of A, which is its size in the image; None if unknown.
-        strength: the user's factor on the regularisation.
-    """
-
-    A: Operator
-    y: Array
-    back: Array
-    start: Array
-    gain: Array
-    passband: Array
-    noise: Array | None
-    prior: Prior
-    strength: Scalar
-
-    def known_noise(self) -> Array:
-        """`noise`, or an error if there is no estimate of it."""
-        if self.noise is None:
-            raise SharpjaxError(
-                f"{type(self.A).__name__} cannot estimate the noise in its measurements: pass "
-                "noise=, its standard deviation in the units of y."
-            )
-        return self.noise
-
-    def data_gradient(self, x: Array) -> Array:
-        """A^H (A x - y)."""
-        return self.A.normal(x) - self.back
-
-    def data_step(self, z: Array, weight: Scalar, iterations: int, guess: Array) -> Array:
-        """The x that minimises |A x - y|^2 + weight |x - z|^2."""
-        x = self.A.data_step(z, self.y, weight, iterations, back=self.back, guess=guess)
-        return x.astype(z.dtype)
+State = Any
+"""Whatever pytree of arrays a solver carries from step to step."""
 
 
 class Solver(abc.ABC):
-    """An iteration that the driver runs in `lax.scan`. Subclasses are pytrees."""
+    """An iteration that the driver runs in `lax.scan`. Decorate a subclass with `pytree`.
+
+    It needs a static field `steps`, and `init`, `step` and `image`.
+
+    >>> import jax, jax.numpy as jnp, sharpjax
+    >>> @sharpjax.pytree
+    ... class Landweber(sharpjax.Solver):
+    ...     steps: int = sharpjax.static(200)
+    ...     def init(self, problem):
+    ...         return problem.start
+    ...     def step(self, problem, x, index, key):
+    ...         return x - problem.data_gradient(x) / problem.gain
+    ...     def image(self, x):
+    ...         return x
+    >>> A = sharpjax.linear_operator(lambda x: x * jnp.array([1.0, 2.0]), jnp.zeros(2))
+    >>> prior, key = sharpjax.denoiser_prior(lambda x, sigma: x), jax.random.key(0)
+    >>> sharpjax.solve(jnp.array([3.0, 8.0]), A, prior, key, solver=Landweber()).round(3).tolist()
+    [3.0, 4.0]
+    """
 
     name: ClassVar[str] = ""
-    fallback: ClassVar[dict[str, float]] = {}
-    # Its constants, unless the prior has its own. `sharpjax tune` sets "step" and "strength".
-    constants: ClassVar[dict[str, float]] = {"step": 1.0, "strength": 1.0}
-    steps: Any
 
-    def usual(self, prior: Prior) -> dict[str, float]:
-        """The values of settings left at None: the prior's, or else `fallback`."""
-        return self.fallback | prior.defaults(self.name)
-
-    def constants_for(self, prior: Prior) -> dict[str, float]:
-        return self.constants | prior.defaults(self.name)
-
-    def tuned(self, prior: Prior) -> Self:
-        """This solver, with a value for each setting that has a usual one."""
-        defaults = self.usual(prior)
-        unset = {k: v for k, v in defaults.items() if getattr(self, k, False) is None}
-        return dataclasses.replace(self, **unset) if unset else self  # type: ignore[type-var]
+    steps: int | None
 
     @abc.abstractmethod
-    def init(self, problem: Problem) -> Any:
+    def init(self, problem: Problem) -> State:
         """The state before the first step."""
 
     @abc.abstractmethod
-    def step(self, problem: Problem, state: Any, index: Array, key: Array) -> Any:
+    def step(self, problem: Problem, state: State, index: Array, key: Array) -> State:
         """The state after step `index`, counted from zero."""
 
     @abc.abstractmethod
-    def image(self, state: Any) -> Array:
+    def image(self, state: State) -> Array:
         """The current estimate."""
 
-    def finish(self, problem: Problem, state: Any) -> Array:
+    def finish(self, problem: Problem, state: State) -> Array:
         """The result after the last step."""
         return self.image(state)
+
+    def settled(self, problem: Problem, state: State) -> Array | bool:
+        """Whether more steps would change little. If `steps` is None, the run ends there."""
+        return True
+
+    @property
+    def most_steps(self) -> int:
+        """The length of the scan."""
+        return self.steps or 0
+
+    def usual(self, prior: Prior) -> dict[str, float]:
+        """The values of settings left at None."""
+        return prior.defaults(self.name)
+
+    def tuned(self, prior: Prior) -> Self:
+        """This solver, with a value for each setting that has a usual one."""
+        unset = {k: v for k, v in self.usual(prior).items() if getattr(self, k, False) is None}
+        return dataclasses.replace(self, **unset) if unset else self  # type: ignore[type-var]
+
+
+def constants(kind: type[T], values: dict[str, float]) -> T:
+    """The dataclass `kind`, with those of `values` that are its fields."""
+    names = {field.name for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
+    return kind(**{name: value for name, value in values.items() if name in names})

@@ -10,9 +10,10 @@ from sharpjax.solvers.base import Solver
 from sharpjax.solvers.baselines import denoising, diffusion, drp, end_to_end, grappa, linear, tv
 from sharpjax.solvers.baselines.base import OnePass
 from sharpjax.solvers.fast import FastShaRP
+from sharpjax.solvers.schedules.settling import Settling
 from sharpjax.solvers.sharp import ShaRP
 
-_KINDS: tuple[Any, ...] = (
+_KINDS: tuple[type[Solver], ...] = (
     *(FastShaRP, ShaRP, linear.ZeroFilled, linear.CGSense, tv.TotalVariation, grappa.GRAPPA),
     *(denoising.PnPFISTA, denoising.PnPADMM, denoising.DPIR, denoising.RED, denoising.SNORE),
     *(drp.DRP, diffusion.DPS, diffusion.DDS, diffusion.DDNM, diffusion.DiffPIR),
@@ -44,7 +45,16 @@ def method(name: str, /, **settings: Any) -> Solver:
 
 
 def named_solver(name: str, steps: int | None, prior: Prior, effort: float = 1) -> Solver:
-    """The solver as tuned for the prior, with `steps` or else `effort` times its own."""
-    if steps is None and isinstance(solver := method(name), OnePass):
+    """The solver as tuned for the prior, with `steps` or else about `effort` times its own."""
+    if steps is not None:
+        return method(name, steps=steps)
+    if isinstance(solver := method(name), OnePass):
         return solver
-    return method(name, steps=steps or max(1, round(effort * method(name).tuned(prior).steps)))
+    solver = solver.tuned(prior)
+    if isinstance(solver, FastShaRP) and isinstance(schedule := solver.schedule, Settling):
+        most = round(schedule.most_steps * max(effort, 1))
+        schedule = dataclasses.replace(
+            schedule, tolerance=schedule.tolerance / effort**1.5, most_steps=most
+        )
+        return dataclasses.replace(solver, schedule=schedule)
+    return method(name, steps=max(1, round(effort * solver.most_steps)))

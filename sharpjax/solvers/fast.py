@@ -1,40 +1,21 @@
 """The default solver: ShaRP's stochastic restoration inside an annealed ADMM iteration."""
 
-from typing import Any, ClassVar, NamedTuple
+import dataclasses
+from typing import ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from sharpjax._core.linalg import Scalar, noise_like
-from sharpjax._core.pytree import pytree, static
+from sharpjax._core.pytree import UNSET, pytree, static
 from sharpjax.families.base import sigma_at
-from sharpjax.solvers.base import Problem, Solver
-
-# Constants of the iteration. A prior's stored defaults for "fast" take their place.
-CONSTANTS = {
-    "step": 1.0,
-    "strength": 1.0,
-    "first_weight": 0.03,
-    "first_level": 0.12,
-    "level_floor": 0.009,
-    "level_per_noise": 3.0,
-    "noise_floor": 0.003,
-    "weight": 1.35,
-    "final_weight": 2.5,
-    "bend": 1.6,
-    "weight_power": 1.0,
-    "carry": 1.0,
-    "averaging": 1.0,
-    "haste": 0.0,
-    "paired": 0,
-    "least_weight": 0.0,
-    "final_distrust": 0.0,
-}
-
-
-STRONG_NOISE = 0.05
-LEAST_HASTE = 0.5
+from sharpjax.priors.base import Prior
+from sharpjax.solvers.base import Solver, constants
+from sharpjax.solvers.problem import Problem
+from sharpjax.solvers.schedules.annealing import Annealing
+from sharpjax.solvers.schedules.base import Schedule, Stage
+from sharpjax.solvers.schedules.settling import Settling, distance
 
 
 class State(NamedTuple):
@@ -45,6 +26,7 @@ class State(NamedTuple):
     u: Array  # the running sum of x - z
     mean: Array  # of z, over the last steps
     noise: Array | None  # the last n, if steps come in pairs
+    stage: Stage
 
 
 @pytree
@@ -53,87 +35,97 @@ class FastShaRP(Solver):
 
     Each step draws H and n, and at a noise level that falls from step to step takes
 
-        z = R(H (x + u) + share n, H),    u = carry (x + u - z),
+        z = R(H (x + u) + share n, H),    u = kept (x + u - z),
         x = argmin |A x - y|^2 + w |x - (z + momentum (z - previous z) - u)|^2.
 
-    Settings left at None take the values that were tuned for the prior.
+    Settings left at None take the values that come with the prior.
 
     Attributes:
-        steps: the number of steps, each one call of the prior.
-        cg_steps: conjugate-gradient iterations in each data step.
+        steps: the number of steps, each one call of the prior. A prior that was trained through
+            the solver has no number of its own: the run ends when the image has settled.
+        cg_steps: conjugate-gradient iterations in each data step, in place of a tolerance.
         alpha: a fixed alpha in place of the family's draw. Zero makes H = I.
         injection: the noise added, as a share of the sigma that the prior is told. It is
-            raised, by up to a factor of 2, while that sigma is large.
+            raised while that sigma is large.
         momentum: how far each restored image is extrapolated.
+        step_size: it divides w.
+        schedule: the constants that decide the level and w.
     """
 
     name: ClassVar[str] = "fast"
-    constants: ClassVar[dict[str, float]] = CONSTANTS
-    fallback: ClassVar[dict[str, float]] = {
-        "steps": 20,
-        "cg_steps": 5,
-        "injection": 0.3,
-        "momentum": 0.5,
-    }
 
-    steps: Any = static(None)
-    cg_steps: Any = static(None)
+    steps: int | None = static(None)
+    cg_steps: int | None = static(None)
     alpha: Scalar | None = None
-    injection: Any = None
-    momentum: Any = None
+    injection: Scalar = UNSET
+    momentum: Scalar = UNSET
+    step_size: Scalar = UNSET
+    schedule: Schedule = UNSET
+
+    def usual(self, prior: Prior) -> dict[str, float]:
+        own = prior.defaults(self.name)
+        length = {} if "reheating" in own else {"steps": 20}
+        return length | {"injection": 0.3, "momentum": 0.5, "step_size": 1.0} | own
+
+    def tuned(self, prior: Prior) -> Self:
+        own = prior.defaults(self.name)
+        schedule = self.schedule or constants(Settling if "reheating" in own else Annealing, own)
+        return dataclasses.replace(super().tuned(prior), schedule=schedule)
+
+    @property
+    def most_steps(self) -> int:
+        return getattr(self.schedule, "most_steps", 0) if self.steps is None else self.steps
 
     def init(self, problem: Problem) -> State:
-        x, weight = problem.start, self._schedule(problem, 0.0)[1]
-        first = self.constants_for(problem.prior)["first_weight"] * problem.gain
-        noise = jnp.zeros_like(x) if self.constants_for(problem.prior)["paired"] else None
-        return State(x, x, first.astype(weight.dtype), x, jnp.zeros_like(x), x, noise)
+        x, stage = problem.start, self.schedule.first(problem, self.most_steps)
+        weight = (self.schedule.first_coupling * problem.gain).astype(x.real.dtype)
+        noise = jnp.zeros_like(x) if self.schedule.antithetic else None
+        return State(x, x, weight, x, jnp.zeros_like(x), x, noise, stage)
 
     def step(self, problem: Problem, state: State, index: Array, key: Array) -> State:
-        c, (family_key, noise_key, view_key) = (
-            self.constants_for(problem.prior),
-            jax.random.split(key, 3),
-        )
-        remaining = (self.steps - 1 - index) / max(self.steps - 1, 1)
-        level, weight = self._schedule(problem, remaining)
+        family_key, noise_key, view_key = jax.random.split(key, 3)
+        schedule, steps, stage = self.schedule, self.most_steps, state.stage
+        level = schedule.level(problem, steps, stage.rise)
         # A network that is told of strong noise and shown little is unstable.
-        share = jnp.minimum(self.injection * jnp.sqrt(jnp.maximum(level / STRONG_NOISE, 1)), 1)
-        H = problem.prior.family.draw(family_key, problem.A, self.alpha)
-        sigma = sigma_at(level, H.alpha)
-        x = problem.data_step(state.target, state.weight, self.cg_steps, state.x)
+        share = self.injection * jnp.sqrt(jnp.maximum(level / schedule.strong_level, 1))
+        fixed = () if self.alpha is None else (self.alpha,)
+        H = problem.prior.family.draw(family_key, problem.A, *fixed)
+        sigma = sigma_at(level, getattr(H, "alpha", 0.0))
+
+        x = self._data_step(problem, state.target, state.weight, state.x)
         v = x + state.u
         n = noise_like(noise_key, v)
-        if state.noise is not None:  # Opposite draws cancel in the mean, so tiles agree closely.
+        if state.noise is not None:
             n = jnp.where(index % 2 == 1, -state.noise, n)
-        s = H(v) + share * sigma * n
-        z = problem.prior.restore(s, H, sigma, guess=v, key=view_key).astype(v.dtype)
-        u = c["carry"] * (v - z)
-        ahead = z + self.momentum * (index > 0) * (z - state.z)
-        averaged = 1 + c["averaging"] * jnp.maximum(0, index - (3 * self.steps) // 4)
-        mean = state.mean + (z - state.mean) / averaged
-        return State(x, ahead - u, weight, z, u, mean, None if state.noise is None else n)
+        s = H(v) + jnp.minimum(share, 1) * sigma * n
+        z = problem.restore(s, H, sigma, v, view_key).astype(v.dtype)
+        u = (schedule.dual_kept * (v - z)).astype(v.dtype)
+        target = (z + self.momentum * (index > 0) * (z - state.z) - u).astype(v.dtype)
+
+        mean = state.mean + (z - state.mean) / stage.averaged
+        drift = distance(problem, mean, state.mean) / schedule.level(problem, steps, jnp.ones(()))
+        drift = jnp.where(index > 0, drift, jnp.inf).astype(stage.drift.dtype)
+        following = schedule.following(problem, steps, stage, index, z, state.z)
+        weight = self._weight(problem, stage.rise).astype(state.weight.dtype)
+        noise = None if state.noise is None else n
+        return State(x, target, weight, z, u, mean, noise, following._replace(drift=drift))
 
     def image(self, state: State) -> Array:
         return state.z
 
-    def finish(self, problem: Problem, state: State) -> Array:
-        c = self.constants_for(problem.prior)
-        # The noisier the data, the less of it should come back into the result.
-        distrust = 1 + (c["final_distrust"] * problem.known_noise()) ** 2
-        weight = c["final_weight"] * distrust * self._schedule(problem, 0.0)[1]
-        return problem.data_step(state.mean, weight, self.cg_steps, state.mean)
+    def settled(self, problem: Problem, state: State) -> Array | bool:
+        return self.schedule.settled(state.stage)
 
-    def _schedule(self, problem: Problem, remaining: Scalar) -> tuple[Array, Array]:
-        """The prior's noise level and the data step's weight, with this share of the run left."""
-        c, noise = self.constants_for(problem.prior), problem.known_noise()
-        # Fewer steps than the prior was tuned for can cross only a narrower range of levels.
-        haste = max(c.get("steps", self.steps) / self.steps, LEAST_HASTE) ** c["haste"]
-        last = jnp.sqrt((haste * c["level_floor"]) ** 2 + (c["level_per_noise"] * noise) ** 2)
-        weight = problem.gain * c["weight"] * (noise**2 + c["noise_floor"] ** 2) / last**2
-        if c["least_weight"]:
-            # The prior sees the noise amplified by 1 / w, and keeps what exceeds its level.
-            least = problem.passband * noise**1.5 / problem.prior.limit(last, problem.start)
-            weight = jnp.maximum(weight, problem.gain * c["least_weight"] * least)
-        last, weight = last * problem.strength, weight / c["step"]
-        rise = jnp.maximum(c["first_level"] / haste / last, 1) ** remaining ** c["bend"]
-        weight = problem.strength * weight / rise ** c["weight_power"]
-        return problem.prior.limit(last * rise, problem.start), weight
+    def finish(self, problem: Problem, state: State) -> Array:
+        distrust = 1 + (self.schedule.final_coupling_per_noise * problem.known_noise()) ** 2
+        weight = self.schedule.final_coupling * distrust * self._weight(problem, 1.0)
+        return self._data_step(problem, state.mean, weight, state.mean)
+
+    def _weight(self, problem: Problem, rise: Scalar) -> Array:
+        return self.schedule.weight(problem, self.most_steps, rise) / self.step_size
+
+    def _data_step(self, problem: Problem, z: Array, weight: Array, guess: Array) -> Array:
+        iterations = (
+            self.schedule.until(problem, weight) if self.cg_steps is None else self.cg_steps
+        )
+        return problem.data_step(z, weight, iterations, guess)

@@ -1,6 +1,7 @@
 """Algorithm 1 of the paper."""
 
-from typing import Any, ClassVar
+import dataclasses
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -8,19 +9,28 @@ from jax import Array
 
 from sharpjax._core.errors import SharpjaxError
 from sharpjax._core.linalg import Scalar, noise_like
-from sharpjax._core.pytree import pytree, static
+from sharpjax._core.pytree import UNSET, pytree, static
 from sharpjax.families.base import Family, sigma_at
-from sharpjax.solvers.base import Problem, Solver
+from sharpjax.priors.base import Prior
+from sharpjax.solvers.base import Solver, constants
+from sharpjax.solvers.problem import Problem
 
-# The rule for settings left at None. A prior's stored defaults for "sharp" take their place.
-CONSTANTS = {
-    "level_floor": 0.012,
-    "level_per_noise": 2.5,
-    "weight": 0.4,
-    "step": 1.8,
-    "late_step": 1.0,  # A factor on the step in the last third of the run.
-    "strength": 1.0,
-}
+
+@pytree
+class Rule:
+    """How sigma, tau and gamma follow the problem when they are not given.
+
+    Attributes:
+        level_floor: sigma / (1 - alpha) is the hypotenuse of this
+        level_per_noise: and this times the data's noise.
+        weight: tau / sigma^2, over the squared norm of A.
+        late_step: a factor on gamma in the last third of the run.
+    """
+
+    level_floor: Scalar = 0.012
+    level_per_noise: Scalar = 2.5
+    weight: Scalar = 0.4
+    late_step: Scalar = 1.0
 
 
 @pytree
@@ -40,10 +50,11 @@ class ShaRP(Solver):
         tau: the weight of the regulariser; `strength` multiplies it.
         sigma: the standard deviation of each real component of n.
         family: where H is drawn from, if not from the prior's own family.
+        step_size: the rule's gamma, times the gradient's Lipschitz bound.
+        rule: its other constants, if not the prior's.
     """
 
     name: ClassVar[str] = "sharp"
-    constants: ClassVar[dict[str, float]] = CONSTANTS
 
     steps: int = static(300)
     draws: int = static(1)
@@ -51,6 +62,15 @@ class ShaRP(Solver):
     tau: Scalar | None = None
     sigma: Scalar | None = None
     family: Family | None = None
+    step_size: Scalar = UNSET
+    rule: Rule = UNSET
+
+    def usual(self, prior: Prior) -> dict[str, float]:
+        return {"step_size": 1.8} | prior.defaults(self.name)
+
+    def tuned(self, prior: Prior) -> Self:
+        rule = self.rule or constants(Rule, self.usual(prior))
+        return dataclasses.replace(super().tuned(prior), rule=rule)
 
     def init(self, problem: Problem) -> Array:
         if self.draws < 1:
@@ -58,7 +78,7 @@ class ShaRP(Solver):
         return problem.start
 
     def step(self, problem: Problem, state: Array, index: Array, key: Array) -> Array:
-        x, A, R = state, problem.A, problem.prior.restore
+        x, A, R = state, problem.A, problem.restore
         family = self.family or problem.prior.family
         gamma, tau, sigma = self._settings(problem, family, index)
 
@@ -75,23 +95,22 @@ class ShaRP(Solver):
     def image(self, state: Array) -> Array:
         return state
 
-    def _settings(self, problem: Problem, family: Family, index: Array) -> tuple[Any, Any, Any]:
-        c = self.constants_for(problem.prior)
-        gamma, tau, sigma = (self._at(name, index) for name in ("gamma", "tau", "sigma"))
+    def _settings(self, problem: Problem, family: Family, index: Array) -> tuple[Scalar, ...]:
+        rule, gamma, tau, sigma = (
+            self.rule,
+            *(self._at(n, index) for n in ("gamma", "tau", "sigma")),
+        )
         if sigma is None:
-            noise = c["level_per_noise"] * problem.known_noise()
-            alpha = sum(family.alphas) / len(family.alphas)
-            level = problem.prior.limit(jnp.sqrt(c["level_floor"] ** 2 + noise**2), problem.start)
-            sigma = sigma_at(level, alpha)
-        if tau is None:
-            tau = c["weight"] * problem.gain * sigma**2
-        tau = tau * problem.strength
+            noise, alphas = problem.known_noise(), getattr(family, "alphas", (0.0,))
+            level = jnp.sqrt(rule.level_floor**2 + (rule.level_per_noise * noise) ** 2)
+            sigma = sigma_at(problem.prior.limit(level, problem.start), sum(alphas) / len(alphas))
+        tau = (rule.weight * problem.gain * sigma**2 if tau is None else tau) * problem.strength
         if gamma is None:
-            step = c["step"] * jnp.where(3 * index < 2 * self.steps, 1, c["late_step"])
-            gamma = step / (problem.gain + tau / sigma**2)
+            size = self.step_size * jnp.where(3 * index < 2 * self.steps, 1, rule.late_step)
+            gamma = size / (problem.gain + tau / sigma**2)
         return gamma, tau, sigma
 
-    def _at(self, name: str, index: Array) -> Any:
+    def _at(self, name: str, index: Array) -> Scalar | None:
         value = getattr(self, name)
         if value is None or jnp.ndim(value) == 0:
             return value

@@ -1,9 +1,8 @@
 """The training loop, which saves as it goes and resumes where it stopped."""
 
-import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import jax
@@ -15,21 +14,19 @@ from sharpjax._runtime import devices
 from sharpjax.io.atomic import discard_drafts
 from sharpjax.priors import store
 from sharpjax.priors.network import NetworkPrior
-from sharpjax.priors.networks.weights import with_weights
-from sharpjax.training.batches import Sampler, batches
+from sharpjax.training.batches import batches
+from sharpjax.training.domain import Course, Domain
 from sharpjax.training.logbook import Logbook
 from sharpjax.training.optimiser import learning_rate
 from sharpjax.training.settings import Settings
-from sharpjax.training.state import resume, save, untrained
+from sharpjax.training.state import resume, save, trained, untrained
 from sharpjax.training.update import make_update
 from sharpjax.training.validation import Case
-
-Course = Callable[[int, NetworkPrior], Sampler]
-"""Gives the examples of the stage that starts at a step, given the prior as it is then."""
 
 
 def train(
     settings: Settings,
+    domain: Domain,
     course: Course,
     run: Path,
     *,
@@ -46,17 +43,19 @@ def train(
         run.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise SharpjaxError(f"Cannot make {run}: {error.strerror}. Name another folder.") from error
-    prior = start or untrained(settings)
+    # A run goes on with the family and the solver settings that it was begun with.
+    prior = (
+        store.load_network(run) if store.checkpoints(run) else start or untrained(settings, domain)
+    )
     done, state = resume(run, settings, prior)
     state, prior = devices.replicated(state), jax.eval_shape(lambda: prior)
-    update = make_update(prior, settings)
+    update = make_update(prior, settings, domain)
     if devices.leads():
         discard_drafts(run)
     devices.meet("start")
 
     def current() -> NetworkPrior:
-        weights = jax.tree.map(jnp.asarray, devices.on_host(state.average))
-        return dataclasses.replace(prior, network=with_weights(prior.network, weights))
+        return trained(prior, jax.tree.map(jnp.asarray, devices.on_host(state.average)))
 
     quiet = None if devices.leads() else True
     bar = tqdm(None, "training", settings.steps, initial=done, unit="step", disable=quiet)

@@ -6,7 +6,9 @@ from typing import Any, Self
 
 from sharpjax._core.errors import SharpjaxError
 
-ADMS = ("adm-mri", "adm-photo", "adm-medium", "adm-small", "adm-tiny")
+LARGEST_PATCH = 2**20
+LARGE_ADMS = ("adm-mri", "adm-photo", "adm-medium")
+ADMS = (*LARGE_ADMS, "adm-small", "adm-tiny")
 SWINIRS = ("swinir", "swinir-small", "swinir-tiny")
 END_TO_END = ("varnet", "varnet-small", "varnet-tiny", "spicer", "spicer-small", *SWINIRS)
 CHOICES = {
@@ -19,7 +21,7 @@ CHOICES = {
     "precision": ("float32", "bfloat16"),
 }
 # These may change when a run is resumed.
-ADJUSTABLE = ("steps", "learning_rate", "precision", "accumulate", "remat")
+ADJUSTABLE = ("steps", "learning_rate", "precision", "accumulate", "remat", "unroll", "longest")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,6 +47,9 @@ class Settings:
     precision: str = "float32"
     accumulate: int = 1
     remat: bool = False
+    through_solver: bool = False
+    unroll: int = 6
+    longest: int = 24
 
     @classmethod
     def of(cls, record: dict[str, Any]) -> Self:
@@ -58,7 +63,7 @@ class Settings:
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) not in choices:
                 raise SharpjaxError(f"The {name} is {value!r}: choose {' or '.join(choices)}.")
-        positive = "steps batch patch widths blocks levels learning_rate accumulate"
+        positive = "steps batch patch widths blocks levels learning_rate accumulate unroll"
         for name in positive.split():
             value = getattr(self, name)
             if not all(0 < n < math.inf for n in (value if isinstance(value, tuple) else [value])):
@@ -73,8 +78,20 @@ class Settings:
                 raise SharpjaxError(f"{name} is {getattr(self, name)}: give zero or more.")
         if not 0 <= self.ema < 1:
             raise SharpjaxError(f"ema is {self.ema}: give a decay from 0 to below 1.")
-        if self.domain == "photo" and self.supervision != "references":
-            raise SharpjaxError("Only mri trains without references: drop `pairs` and `split`.")
+        if self.through_solver and (self.form not in ("informed", "paper") or self.literal):
+            raise SharpjaxError(
+                "`through_solver` trains a restoration prior on images or on their estimates: drop "
+                "`form`, `network` and `rounds`."
+            )
+        if self.longest < self.unroll:
+            raise SharpjaxError(
+                f"`longest` is {self.longest}: give `unroll`, {self.unroll}, or more."
+            )
+        if math.prod(self.patch) > LARGEST_PATCH:
+            raise SharpjaxError(
+                f"`patch` is {self.patch[0]} x {self.patch[1]}, and the limit is {LARGEST_PATCH} "
+                "pixels, as 1024 x 1024 has. Give a smaller one."
+            )
         if self.form == "end-to-end" or self.network in END_TO_END:
             self._check_end_to_end()
         elif self.literal and self.form != "paper":
@@ -86,8 +103,6 @@ class Settings:
                 f"The form {self.form} does not fit the network {self.network}. Drop `form`: the "
                 f"end-to-end networks are {', '.join(END_TO_END)}."
             )
-        if self.domain != "mri":
-            raise SharpjaxError(f"{self.network} is for mri. For photo, drop `network`.")
         if self.precision != "float32":
             raise SharpjaxError(f"{self.network} computes in float32: drop `precision`.")
         if self.supervision != "references" and self.rounds:
@@ -107,25 +122,24 @@ class Settings:
         return sorted({int(self.steps * (i / count) ** 1.5) for i in range(count)})
 
 
-def defaults(domain: str, network: str, form: str | None, literal: bool) -> dict[str, Any]:
+def defaults(chosen: dict[str, Any]) -> dict[str, Any]:
     """Where the usual settings for this kind of run differ from those of the class."""
-    chosen: dict[str, Any] = {}
-    if domain == "photo":
-        chosen |= {"batch": 8, "patch": (64, 64), "blocks": (2, 1, 2)}
+    network, usual = chosen.get("network", "unet"), dict[str, Any]()
     if network in ADMS:
-        chosen |= {"form": "paper", "optimiser": "adam", "learning_rate": 5e-4}
-    if network in ("adm-mri", "adm-photo", "adm-medium"):
-        side = 320 if domain == "mri" else 256
-        chosen |= {"steps": 100000, "batch": 32, "patch": (side, side), "learning_rate": 5e-5}
-        chosen |= {"masks": "paper", "ema": 0.9999, "precision": "bfloat16", "remat": True}
-    if literal:
-        chosen |= {"form": "paper", "masks": "paper", "levels": (0.001, 0.03)}
-    if form == "denoiser":
-        chosen |= {"levels": (0.003, 80.0 if network in ADMS else 10.0)}
+        usual |= {"form": "paper", "optimiser": "adam", "learning_rate": 5e-4}
+    if network in LARGE_ADMS:
+        usual |= {"steps": 100000, "batch": 32, "learning_rate": 5e-5}
+        usual |= {"masks": "paper", "ema": 0.9999, "precision": "bfloat16", "remat": True}
+    if chosen.get("supervision", "references") != "references" and chosen.get("rounds") == 0:
+        usual |= {"form": "paper", "masks": "paper", "levels": (0.001, 0.03)}
+    if chosen.get("form") == "denoiser":
+        usual |= {"levels": (0.003, 80.0 if network in ADMS else 10.0)}
     if network in END_TO_END:
-        chosen |= {"form": "end-to-end", "masks": "paper", "levels": (0.002, 0.03), "rounds": 0}
-        chosen |= {"batch": 2, "patch": (32, 160)}
+        usual |= {"form": "end-to-end", "masks": "paper", "levels": (0.002, 0.03), "rounds": 0}
+        usual |= {"batch": 2, "patch": (32, 160)}
     if network in ("varnet", "spicer", "swinir"):
-        chosen |= {"steps": 100000, "batch": 8, "patch": (320, 320), "remat": True}
-        chosen |= {"optimiser": "adam", "learning_rate": 3e-4}
-    return chosen
+        usual |= {"steps": 100000, "batch": 8, "patch": (320, 320), "remat": True}
+        usual |= {"optimiser": "adam", "learning_rate": 3e-4}
+    if chosen.get("through_solver"):
+        usual |= {"batch": 2, "accumulate": 2}
+    return usual

@@ -4,20 +4,21 @@ import dataclasses
 from pathlib import Path
 from typing import NamedTuple
 
-import jax
 import optax
 
 from sharpjax._core.errors import SharpjaxError
-from sharpjax.families.mask import MaskFamily
 from sharpjax.io.atomic import discard_folder
 from sharpjax.priors import checkpoint, store
-from sharpjax.priors.defaults import SOLVING_FAMILY, tuning
-from sharpjax.priors.forms import assemble
+from sharpjax.priors.description import assemble, describe
 from sharpjax.priors.network import NetworkPrior
 from sharpjax.priors.networks.catalogue import PRESETS
-from sharpjax.priors.networks.weights import Weights, weights_of
-from sharpjax.training.optimiser import direction
+from sharpjax.priors.networks.weights import Weights, weights_of, with_weights
+from sharpjax.solvers.fast import FastShaRP
+from sharpjax.solvers.schedules.settling import Settling
+from sharpjax.training.domain import Domain
+from sharpjax.training.optimiser import MOMENTS, MOMENTUM, labels, moments, optimiser_state
 from sharpjax.training.settings import ADJUSTABLE, Settings
+from sharpjax.training.through_solver import PREFIX, learned, logarithms
 
 
 class State(NamedTuple):
@@ -28,21 +29,50 @@ class State(NamedTuple):
     optimiser: optax.OptState
 
 
-def untrained(settings: Settings) -> NetworkPrior:
-    """The prior at step zero."""
-    family = SOLVING_FAMILY[settings.domain]
-    if settings.literal:
-        family = MaskFamily((1.0,), settings.masks)
+def untrained(
+    settings: Settings, domain: Domain, parent: NetworkPrior | None = None
+) -> NetworkPrior:
+    """The prior at step zero, with the weights and solver settings of any `parent`."""
+    family = domain.family(settings)
     if settings.form == "denoiser":
         family = dataclasses.replace(family, alphas=(0.0,))  # type: ignore[type-var]
     sizes = {"kind": "unet", "widths": settings.widths, "blocks": settings.blocks}
-    sizes, defaults = PRESETS.get(settings.network, sizes), tuning(settings.domain)
-    return assemble(settings.form, family, sizes, settings.levels, defaults, settings.seed)
+    sizes, images = PRESETS.get(settings.network, sizes), domain.images(settings)
+    prior = assemble(settings.form, family, images, sizes, settings.seed)
+    for solver, values in domain.defaults.items():
+        prior = prior.with_defaults(solver, values)
+    if parent is not None and not settings.through_solver and not _settles(parent):
+        prior = dataclasses.replace(prior, tuning=parent.tuning)
+    if parent is not None and settings.through_solver and _settles(parent):
+        prior = parent
+    elif settings.through_solver:
+        others = tuple(entry for entry in prior.tuning if entry[0] != FastShaRP.name)
+        prior = dataclasses.replace(prior, tuning=others)
+        prior = prior.with_defaults(FastShaRP.name, domain.settling)
+    if parent is not None:
+        prior = dataclasses.replace(prior, network=parent.network, scaling=parent.scaling)
+    return dataclasses.replace(prior, levels=settings.levels)
+
+
+def _settles(prior: NetworkPrior) -> bool:
+    return isinstance(FastShaRP().tuned(prior).schedule, Settling)
 
 
 def fresh(prior: NetworkPrior, settings: Settings) -> State:
-    weights = weights_of(prior.network)
-    return State(weights, weights, direction(settings).init(weights))
+    weights = weights_of(prior.network) | (logarithms(prior) if settings.through_solver else {})
+    return State(weights, weights, optimiser_state(settings, weights))
+
+
+def holding(prior: NetworkPrior, weights: Weights) -> NetworkPrior:
+    """The prior with these weights in its network. The solver's constants are left out."""
+    own = {name: value for name, value in weights.items() if not name.startswith(PREFIX)}
+    return dataclasses.replace(prior, network=with_weights(prior.network, own))
+
+
+def trained(prior: NetworkPrior, weights: Weights) -> NetworkPrior:
+    """The same, with any constants that were learned as its defaults."""
+    constants = {name: float(f"{value:.4g}") for name, value in learned(weights).items()}
+    return holding(prior, weights).with_defaults(FastShaRP.name, constants)
 
 
 def recorded(folder: Path) -> tuple[int, Settings]:
@@ -56,10 +86,12 @@ def recorded(folder: Path) -> tuple[int, Settings]:
 
 def save(run: Path, prior: NetworkPrior, settings: Settings, step: int, state: State) -> None:
     """Add a checkpoint to the run, and drop all but the two newest."""
-    description = {"training": {"step": step, "settings": dataclasses.asdict(settings)}}
-    leaves = jax.tree.leaves((state.weights, state.optimiser))
-    groups = {"weights": state.average, "training": {str(i): a for i, a in enumerate(leaves)}}
-    checkpoint.write(run / f"step-{step:09d}", description | store.describe(prior), groups)
+    record = {"training": {"step": step, "settings": dataclasses.asdict(settings)}}
+    prior, training = trained(prior, state.average), moments(state.optimiser)
+    training |= {f"raw-{name}": value for name, value in state.weights.items()}
+    training |= {f"average-{k}": v for k, v in state.average.items() if k.startswith(PREFIX)}
+    groups = {"weights": weights_of(prior.network), "training": training}
+    checkpoint.write(run / f"step-{step:09d}", record | describe(prior), groups)
     for old in store.checkpoints(run)[:-2]:
         discard_folder(old)
 
@@ -75,8 +107,24 @@ def resume(run: Path, settings: Settings, prior: NetworkPrior) -> tuple[int, Sta
                 f"{run} was trained with {name} = {before}, not {value}. Repeat its settings to "
                 "resume, or name a new folder."
             )
-    arrays = checkpoint.read_arrays(saved[-1], "training")
-    outline = jax.eval_shape(lambda: fresh(prior, settings))
-    layout = jax.tree.structure((outline.weights, outline.optimiser))
-    weights, optimiser = jax.tree.unflatten(layout, [arrays[str(i)] for i in range(len(arrays))])
-    return step, State(weights, checkpoint.read_arrays(saved[-1], "weights"), optimiser)
+    average, arrays = (
+        checkpoint.read_arrays(saved[-1], group) for group in ("weights", "training")
+    )
+    if checkpoint.read_description(saved[-1])["format"] == 1:
+        arrays = _by_name(arrays, labels(settings, average))
+    weights = _part(arrays, "raw-")
+    optimiser = optimiser_state(settings, weights, step, arrays)
+    return step, State(weights, average | _part(arrays, "average-"), optimiser)
+
+
+def _part(arrays: Weights, prefix: str) -> Weights:
+    return {k.removeprefix(prefix): value for k, value in arrays.items() if k.startswith(prefix)}
+
+
+def _by_name(arrays: Weights, rules: dict[str, str]) -> Weights:
+    """Format 1 numbered its arrays: the weights; Adam's count and moments; Muon's running sum."""
+    adam, muon = (sorted(k for k in rules if rules[k] == rule) for rule in ("adam", "muon"))
+    names = [f"raw-{name}" for name in sorted(rules)] + ["count"]
+    names += [f"{moment}-{name}" for moment in MOMENTS for name in adam]
+    sums = {f"mu-{k}": (1 - MOMENTUM) * arrays[str(i)] for i, k in enumerate(muon, len(names))}
+    return {name: arrays[str(i)] for i, name in enumerate(names)} | sums

@@ -23,7 +23,7 @@ FURTHEST = 4
 class Tuned(NamedTuple):
     """The best settings, and the mean scores with the prior's own and with these."""
 
-    step: float
+    step_size: float
     strength: float
     before: float
     after: float
@@ -31,8 +31,8 @@ class Tuned(NamedTuple):
 
 def tune(prior: NetworkPrior, cases: Sequence[Case], solver: Solver) -> Tuned:
     """Search 3 x 3 grids of step and strength, moving while the best is on an edge, then finer."""
-    own = solver.constants_for(prior)
-    best = first = (own["step"], own["strength"])
+    own = solver.usual(prior)
+    best = first = (own.get("step_size", 1.0), own.get("strength", 1.0))
     scores: dict[tuple[float, float], float] = {}
     for factor in PASSES:
         for _ in range(FURTHEST):
@@ -53,18 +53,16 @@ def tune(prior: NetworkPrior, cases: Sequence[Case], solver: Solver) -> Tuned:
     return Tuned(*best, scores[first], scores[best])
 
 
-def with_tuning(prior: NetworkPrior, solver: str, tuned: Tuned) -> NetworkPrior:
-    """The prior, with these as its defaults for the named solver."""
-    new = {"step": tuned.step, "strength": tuned.strength}
-    kept = [entry for entry in prior.tuning if entry[0] != solver or entry[1] not in new]
-    return dataclasses.replace(prior, tuning=(*kept, *((solver, k, v) for k, v in new.items())))
-
-
 @jax.jit
 def _scores(case: Case, prior: NetworkPrior, solver: Solver, points: Array) -> Array:
     def score(point: Array) -> Array:
-        trial = dataclasses.replace(prior, trial={"step": point[0], "strength": point[1]})
-        return case.score(answer(case, trial, solver))
+        sized = (
+            dataclasses.replace(solver, step_size=point[0])
+            if "step_size" in vars(solver)
+            else solver
+        )  # type: ignore[type-var]
+        strength = point[1] / prior.defaults(solver.name).get("strength", 1.0)
+        return case.score(answer(case, prior, sized, strength))
 
     return jax.vmap(score)(points)
 

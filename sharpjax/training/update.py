@@ -1,7 +1,7 @@
 """One step of training, data-parallel over all devices."""
 
 import dataclasses
-from collections.abc import Callable
+import functools
 from typing import Any
 
 import jax
@@ -10,50 +10,66 @@ import optax
 from jax import Array
 
 from sharpjax._runtime import devices
-from sharpjax.families.base import Family
-from sharpjax.families.blur import BlurFamily
+from sharpjax._runtime.loops import inside_loop
 from sharpjax.families.i2sb import i2sb_alphas
-from sharpjax.families.mask import MaskFamily
-from sharpjax.mri.training.end_to_end import spicer_loss, supervised_loss
 from sharpjax.priors.network import NetworkPrior
-from sharpjax.priors.networks.convolution import inside_loop
-from sharpjax.priors.networks.weights import Weights, with_weights
+from sharpjax.priors.networks.weights import Weights
 from sharpjax.training.batches import Batch
-from sharpjax.training.loss import denoising_loss, measurement_loss, restoration_loss
+from sharpjax.training.domain import Domain
+from sharpjax.training.loss import denoising_loss, restoration_loss
 from sharpjax.training.optimiser import direction
 from sharpjax.training.settings import Settings
-from sharpjax.training.state import State
+from sharpjax.training.state import State, holding
+from sharpjax.training.through_solver import learned, solver_with, solving_loss
+
+RESTORATION_WEIGHT = 1.0
+
+Valued = tuple[Array, Weights]
 
 
-def training_family(settings: Settings) -> Family:
-    """The degradations seen in training, of which the solvers draw a subset."""
-    # The informed form inverts H, so its alpha stays clear of 1.
+def example_loss(
+    prior: NetworkPrior,
+    settings: Settings,
+    domain: Domain,
+    weights: Weights,
+    example: Any,
+    key: Array,
+) -> Array:
+    """The loss that the settings call for, on one example of the domain's course."""
+    prior = dataclasses.replace(
+        holding(prior, weights), precision=settings.precision, remat=settings.remat
+    )
+    # Training sees more degradations than solvers draw. The informed form inverts H, so its alpha
+    # stays clear of 1.
     alphas = i2sb_alphas(0.9 if settings.form == "informed" else 1.0)
-    return MaskFamily(alphas, settings.masks) if settings.domain == "mri" else BlurFamily(alphas)
-
-
-def _loss_for(settings: Settings) -> Callable[..., Array]:
-    if settings.form == "end-to-end":
-        return spicer_loss if settings.literal else supervised_loss
+    trainee = dataclasses.replace(prior, family=domain.family(settings, alphas))
+    if own := domain.loss(settings):
+        return own(trainee, example, key)
     if settings.form == "denoiser":
-        return denoising_loss
-    return measurement_loss if settings.literal else restoration_loss
+        return denoising_loss(domain, trainee, example, key)
+    if not settings.through_solver:
+        return restoration_loss(domain, trainee, example, key)
+    # Restoring stays in the mix, so that the network remains an estimate of R(s, H).
+    restoring_key, solving_key = jax.random.split(key)
+    restoring = restoration_loss(domain, trainee, example.target, restoring_key)
+    solver = solver_with(prior, learned(weights))
+    solving = solving_loss(settings, prior, solver, example, solving_key)
+    return solving + RESTORATION_WEIGHT * restoring
 
 
-def make_update(prior: NetworkPrior, settings: Settings) -> Any:
+def make_update(prior: NetworkPrior, settings: Settings, domain: Domain) -> jax.stages.Wrapped:
     """The jitted (state, batch, step, rate) -> (state, loss). It consumes the state it is given.
 
     The loss is NaN if the new weights are not finite.
     """
-    trainee = dataclasses.replace(
-        prior, family=training_family(settings), precision=settings.precision, remat=settings.remat
-    )
-    example_loss = _loss_for(settings)
 
     def loss(weights: Weights, part: Batch, key: Array) -> Array:
-        current = dataclasses.replace(trainee, network=with_weights(prior.network, weights))
         keys = jax.vmap(jax.random.fold_in, (None, 0))(key, part.numbers)
-        losses = jax.vmap(example_loss, (None, 0, 0))(current, part.examples, keys)
+        one = functools.partial(example_loss, prior, settings, domain, weights)
+        if len(keys) == 1:  # Without vmap, a loop can end when this example's does.
+            losses = one(*jax.tree.map(lambda a: a[0], (part.examples, keys)))[None]
+        else:
+            losses = jax.vmap(one)(part.examples, keys)
         return jnp.sum(losses * (part.numbers < settings.batch)) / settings.batch
 
     @jax.shard_map(
@@ -62,10 +78,10 @@ def make_update(prior: NetworkPrior, settings: Settings) -> Any:
         out_specs=jax.P(),
         check_vma=False,
     )
-    def gradient(weights: Weights, share: Batch, step: Array) -> Any:
+    def gradient(weights: Weights, share: Batch, step: Array) -> Valued:
         key = jax.random.fold_in(jax.random.key(settings.seed), step)
 
-        def add(total: Any, part: Batch) -> tuple[Any, None]:
+        def add(total: Valued, part: Batch) -> tuple[Valued, None]:
             return jax.tree.map(jnp.add, total, jax.value_and_grad(loss)(weights, part, key)), None
 
         if settings.accumulate == 1:

@@ -5,7 +5,8 @@ import pytest
 from helpers import error, fft, lines, normal, ring_maps, tiny_prior
 
 import sharpjax
-from sharpjax.priors.networks.convolution import convolve, inside_loop
+from sharpjax._runtime.loops import inside_loop
+from sharpjax.priors.networks.convolution import convolve
 
 KEY = jax.random.key(0)
 

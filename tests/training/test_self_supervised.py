@@ -27,12 +27,13 @@ import sharpjax
 from sharpjax._core.linalg import abs2, noise_like
 from sharpjax.families.mask import MaskDegradation
 from sharpjax.io.scans.scan import Hints
-from sharpjax.jobs.priors import corpus
+from sharpjax.mri.training import corpus
 from sharpjax.mri.training.measurements import Strip, line_weights, split
+from sharpjax.mri.training.pairs import measurement_loss
 from sharpjax.priors import store
 from sharpjax.priors.exact import GaussianPrior
 from sharpjax.solvers.baselines.tv import TotalVariation
-from sharpjax.training.loss import draw_level, measurement_loss
+from sharpjax.training.loss import draw_level
 
 
 def write_scans(folder, offset, target=None):

@@ -5,11 +5,13 @@ from pathlib import Path
 
 from sharpjax._core.errors import SharpjaxError
 from sharpjax.io.guard import refuse_overwrite
-from sharpjax.jobs.priors.training import Data, cases
+from sharpjax.jobs.priors.training import DOMAINS
 from sharpjax.priors import checkpoint, store
+from sharpjax.priors.description import describe
 from sharpjax.priors.networks.weights import weights_of
 from sharpjax.solvers.choice import named_solver
-from sharpjax.training.tuning import tune, with_tuning
+from sharpjax.training.domain import Data
+from sharpjax.training.tuning import tune
 
 
 def tune_prior(
@@ -22,7 +24,7 @@ def tune_prior(
     say: Callable[[str], None],
 ) -> None:
     """Search, and save the result in the new folder `output` or else in the prior's own."""
-    folder, prior = store.locate(name), store.load_prior(name)
+    folder, prior = store.locate(name), store.load_network(name)
     solver = named_solver(method, steps, prior)
     if output is None and folder.resolve().is_relative_to(store.SHIPPED.resolve()):
         raise SharpjaxError(f"{name} is part of the package: name a folder for its copy with -o.")
@@ -30,13 +32,14 @@ def tune_prior(
         if output.exists():
             raise SharpjaxError(f"{output} exists already. Name a new folder.")
         refuse_overwrite([output], [])
-    problems = cases(prior.domain, data, images)
+    problems = DOMAINS[prior.domain].cases(data, images)
     blind = sum(case.judge is not None for case in problems)
     say(f"{len(problems) - blind} images scored by PSNR, and {blind} on held-out k-space")
     tuned = tune(prior, problems, solver)
-    say(f"step {tuned.step:g}, strength {tuned.strength:g}")
+    say(f"step {tuned.step_size:g}, strength {tuned.strength:g}")
     say(f"score {tuned.after:.2f} dB, from {tuned.before:.2f} dB")
-    new = store.describe(with_tuning(prior, solver.name, tuned))
+    found = {"step_size": tuned.step_size, "strength": tuned.strength}
+    new = describe(prior.with_defaults(solver.name, found))
     description = checkpoint.read_description(folder) | new
     if output is None:
         checkpoint.rewrite_description(folder, description)

@@ -9,6 +9,7 @@ from jax.typing import ArrayLike
 
 from sharpjax._core.errors import SharpjaxError
 from sharpjax._core.linalg import einsum, peak
+from sharpjax._core.pytree import native
 
 Matrix = TypeVar("Matrix", np.ndarray, Array)
 
@@ -20,7 +21,7 @@ def compress_coils(y: ArrayLike, coils: int) -> tuple[Array, Array, Array]:
         The compressed k-space; the matrix (new, old) that made it, to apply to any existing maps;
         and the share of the energy that was kept.
     """
-    y = jnp.asarray(y)
+    y = jnp.asarray(native(y))
     if y.ndim != 3 or coils < 1:
         raise SharpjaxError(
             f"Cannot compress shape {y.shape} to {coils} coils: pass (coil, readout, phase) and a "

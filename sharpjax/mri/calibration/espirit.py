@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 
 from sharpjax._core.errors import SharpjaxError
 from sharpjax._core.linalg import einsum, peak, rss, safe_divide
+from sharpjax._core.pytree import native
 from sharpjax.operators.kspace_noise import kspace_noise
 
 WINDOW = (48, 32)
@@ -35,7 +36,7 @@ def espirit(y: ArrayLike, *, sets: int = 1, kernel: int | None = None) -> Array:
         norm over the coils and take up the image's coarsest phase. The second set is zero where
         nothing folds over.
     """
-    y = jnp.asarray(y) + 0j
+    y = jnp.asarray(native(y)) + 0j
     if y.ndim != 3:
         raise SharpjaxError(
             f"k-space has shape {y.shape}: pass one slice as (coil, readout, phase), and use "

@@ -11,9 +11,11 @@ from jax import Array
 
 from sharpjax._core.linalg import abs2, einsum, ifft2c, noise_like
 from sharpjax.mri.training.measurements import Strip
+from sharpjax.mri.training.pairs import label_error, strip_problem
+from sharpjax.mri.training.scanner import scanned
 from sharpjax.priors.end_to_end import EndToEnd
 from sharpjax.priors.networks.varnet import keep_lines
-from sharpjax.training.loss import draw_level, example, label_error, strip_problem
+from sharpjax.training.loss import draw_level
 
 WINDOW, PEAK = 7, 1.5
 L1_WEIGHT = 10.0
@@ -23,7 +25,7 @@ MAP_SMOOTHNESS = 0.001
 def supervised_loss(prior: EndToEnd, x: Array, key: Array) -> Array:
     """1 - SSIM of the magnitudes, and their L1 distance, which PSNR gains from."""
     scanner_key, mask_key, level_key, noise_key, maps_key = jax.random.split(key, 5)
-    A, x, _ = example(prior, x, scanner_key)
+    A, x, _ = scanned(x, scanner_key)
     M, noise = prior.family.draw(mask_key, A).M, draw_level(prior, level_key)  # type: ignore[attr-defined]
     # White noise is white in image space too, so one pass through the mask serves both.
     coils = M.maps * x[None] + noise * noise_like(noise_key, M.maps)

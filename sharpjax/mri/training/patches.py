@@ -55,26 +55,32 @@ class ScanPatches:
         whole = _with_physics(random, np.abs(image), depth.real)
         if np.iscomplexobj(image):
             whole *= np.exp(1j * np.angle(image))
-        strips = np.stack([_crop_kspace(a, shape)[BORDER:-BORDER] for a in (whole, *errors)])
-        shading = 0.25 * random.random() * _field(random, self.shape, 60)
-        phase = log_uniform(random, 0.05, 1.5) * _field(random, self.shape, 50)
-        strips *= np.exp(shading + 1j * (phase + random.uniform(0, 2 * np.pi)))
-        strips = (log_uniform(random, 0.6, 1.9) * strips).astype(np.complex64)
+        strips = np.stack([crop_kspace(a, shape)[BORDER:-BORDER] for a in (whole, *errors)])
+        strips = shaded(random, strips)
         return strips if errors else strips[0]
+
+
+def shaded(random: Random, planes: np.ndarray) -> np.ndarray:
+    """Give all the planes one smooth shading and phase, and one brightness."""
+    shape = (planes.shape[-2], planes.shape[-1])
+    shading = 0.25 * random.random() * field(random, shape, 60)
+    phase = log_uniform(random, 0.05, 1.5) * field(random, shape, 50)
+    planes *= np.exp(shading + 1j * (phase + random.uniform(0, 2 * np.pi)))
+    return (log_uniform(random, 0.6, 1.9) * planes).astype(np.complex64)
 
 
 def _with_physics(random: Random, image: np.ndarray, depth: np.ndarray) -> np.ndarray:
     """Give a magnitude image the fine phase and the bright outliers of raw data."""
     shape = (image.shape[0], image.shape[1])
     image = np.minimum(image, 2) ** np.float32(log_uniform(random, 0.75, 1.4))
-    rough = _field(random, shape, random.uniform(2, 8))
+    rough = field(random, shape, random.uniform(2, 8))
     phase = log_uniform(random, 0.003, 0.1) * rough + 0.15 * random.normal() * image
     if random.random() < 0.5:  # Vessels: small, bright, and out of phase through flow.
-        spots = np.clip(_field(random, shape, random.uniform(2.5, 7)) - random.uniform(2, 3), 0, 1)
+        spots = np.clip(field(random, shape, random.uniform(2.5, 7)) - random.uniform(2, 3), 0, 1)
         image = image * (1 + random.uniform(0, 4) * spots)
         phase += 2 * random.normal() * spots
     if random.random() < 0.3:  # Susceptibility: strong phase in a few places.
-        phase += np.maximum(_field(random, shape, 30) - 1, 0) * _field(random, shape, 10)
+        phase += np.maximum(field(random, shape, 30) - 1, 0) * field(random, shape, 10)
     water = image * np.exp(1j * phase)
     if random.random() < 0.3:
         return water
@@ -106,14 +112,14 @@ def _window(random: Random, planes: np.ndarray, size: Shape, reach: float) -> np
     return out
 
 
-def _crop_kspace(image: np.ndarray, shape: Shape) -> np.ndarray:
+def crop_kspace(image: np.ndarray, shape: Shape) -> np.ndarray:
     """Lower the resolution as a scanner does, Gibbs ringing included."""
     rows, columns = (np.fft.fftfreq(n, 1 / n).round().astype(int) for n in shape)
     kspace = scipy.fft.fft2(image.astype(np.complex64), norm="forward")
     return np.asarray(scipy.fft.ifft2(kspace[np.ix_(rows, columns)], norm="forward"))
 
 
-def _field(random: Random, shape: Shape, spacing: float) -> np.ndarray:
+def field(random: Random, shape: Shape, spacing: float) -> np.ndarray:
     """A smooth random field of about unit variance that changes over `spacing` pixels."""
     knots = random.standard_normal([int(n / spacing) + 2 for n in shape], np.float32)
     return np.asarray(Image.fromarray(knots).resize(shape[::-1], Image.Resampling.BICUBIC))

@@ -6,25 +6,11 @@ loop on a CPU they are spelt out as a forward convolution and a matrix product. 
 forward-mode differentiation there.
 """
 
-import contextlib
-import contextvars
-from collections.abc import Iterator
-
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-_looping = contextvars.ContextVar("looping", default=False)
-
-
-@contextlib.contextmanager
-def inside_loop() -> Iterator[None]:
-    """Declare that the convolutions traced in this block belong to the body of a loop."""
-    token = _looping.set(True)
-    try:
-        yield
-    finally:
-        _looping.reset(token)
+from sharpjax._runtime.loops import looping
 
 
 def _plain(x: Array, kernel: Array) -> Array:
@@ -57,5 +43,5 @@ _spelt_out.defvjp(_forward, _backward)
 
 def convolve(x: Array, kernel: Array) -> Array:
     """Correlate x (batch, height, width, in) with kernel (3, 3, in, out), padding with zeros."""
-    function = _spelt_out if _looping.get() and jax.default_backend() == "cpu" else _plain
+    function = _spelt_out if looping.get() and jax.default_backend() == "cpu" else _plain
     return function(x, kernel.astype(x.dtype))

@@ -1,21 +1,22 @@
 """What the iterative baselines share: defaults by domain, a noise schedule, and a final mean."""
 
 import abc
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from sharpjax._core.errors import SharpjaxError
 from sharpjax._core.linalg import Scalar
-from sharpjax._core.pytree import pytree, static
+from sharpjax._core.pytree import UNSET, pytree, static
 from sharpjax.operators.mri import MRI
 from sharpjax.priors.base import Prior
-from sharpjax.solvers.base import Problem, Solver
+from sharpjax.solvers.base import Solver
+from sharpjax.solvers.base import State as Carried
 from sharpjax.solvers.baselines.defaults import DEFAULTS
+from sharpjax.solvers.problem import Problem
 
 POLISH_CG_STEPS = 6
-LEAST_SCAN_COUPLING = 1e-5  # Below it, conjugate gradients amplify rounding in the null space.
 
 
 class Baseline(Solver):
@@ -29,7 +30,7 @@ class Baseline(Solver):
 class State(NamedTuple):
     estimate: Array
     mean: Array  # of the estimates, over the last steps
-    carried: Any
+    carried: Carried
 
 
 @pytree
@@ -49,25 +50,29 @@ class Annealed(Baseline):
         noise_floor: the least noise that a data step allows for.
         polish: how far a last data step moves the result. Its coupling is (noise / level)^2 over
             this number, and zero leaves it out.
+        step_size: it divides `weight`, and is what `sharpjax tune` searches.
+        least_coupling: below it, conjugate gradients amplify rounding in the null space of A.
     """
 
-    steps: Any = static(None)
-    first: Any = None
-    floor: Any = None
-    per_noise: Any = None
-    weight: Any = None
-    tail: Any = None
-    noise_floor: Any = None
-    polish: Any = None
+    steps: int = static(UNSET)
+    first: Scalar = UNSET
+    floor: Scalar = UNSET
+    per_noise: Scalar = UNSET
+    weight: Scalar = UNSET
+    tail: Scalar = UNSET
+    noise_floor: Scalar = UNSET
+    polish: Scalar = UNSET
+    step_size: Scalar = UNSET
+    least_coupling: Scalar = UNSET
 
-    def begin(self, problem: Problem) -> Any:
+    def begin(self, problem: Problem) -> Carried:
         """What the first step is handed."""
         return problem.start
 
     @abc.abstractmethod
     def advance(
-        self, problem: Problem, carried: Any, index: Array, key: Array
-    ) -> tuple[Array, Any]:
+        self, problem: Problem, carried: Carried, index: Array, key: Array
+    ) -> tuple[Array, Carried]:
         """This step's estimate of the image, and what the next step is handed."""
 
     def init(self, problem: Problem) -> State:
@@ -103,12 +108,12 @@ class Annealed(Baseline):
         return last * (first / last) ** self.remaining(index)
 
     def firmness(self, problem: Problem) -> Array:
-        """`weight` over the step factor that `sharpjax tune` found."""
-        return problem.gain * self.weight / self.constants_for(problem.prior)["step"]
+        """`weight` over `step_size`, in the units of A^H A."""
+        return problem.gain * self.weight / self.step_size
 
     def coupling(self, problem: Problem, level: Array) -> Array:
         """weight (noise / level)^2: how firmly a data step holds to an image of that error."""
-        least = LEAST_SCAN_COUPLING * problem.gain * isinstance(problem.A, MRI)
+        least = self.least_coupling * problem.gain
         return jnp.maximum(self.firmness(problem) * self._noise_share(problem, level), least)
 
     def _noise_share(self, problem: Problem, level: Array) -> Array:

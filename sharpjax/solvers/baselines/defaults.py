@@ -5,11 +5,13 @@ _NAMES = ("steps", "first", "floor", "per_noise", "weight", "tail")
 
 def _mri(*values: float, **own: float) -> dict[str, float]:
     shared = {"cg_steps": 6, "noise_floor": 0.001, "polish": 0.05}
+    shared |= {"step_size": 1.0, "least_coupling": 1e-5}
     return shared | dict(zip(_NAMES, values, strict=True)) | own
 
 
 def _photo(*values: float, **own: float) -> dict[str, float]:
-    return _mri(*values) | {"cg_steps": 3, "noise_floor": 0.0004, "polish": 0.2} | own
+    shared = {"cg_steps": 3, "noise_floor": 0.0004, "polish": 0.2, "least_coupling": 0.0}
+    return _mri(*values) | shared | own
 
 
 # The columns are those of _NAMES.

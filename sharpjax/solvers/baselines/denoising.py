@@ -1,17 +1,18 @@
 """Methods whose prior is a Gaussian denoiser D. Here g(x) = |A x - y|^2 / 2."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax._core.linalg import noise_like
-from sharpjax._core.pytree import pytree, static
-from sharpjax.solvers.base import Problem
+from sharpjax._core.linalg import Scalar, noise_like
+from sharpjax._core.pytree import UNSET, pytree, static
 from sharpjax.solvers.baselines.base import Annealed
+from sharpjax.solvers.problem import Problem
 
 Pair = tuple[Array, Array]
+Triple = tuple[Array, Array, Array]
 
 
 @pytree
@@ -23,10 +24,12 @@ class PnPFISTA(Annealed):
 
     name: ClassVar[str] = "pnp-fista"
 
-    def begin(self, problem: Problem) -> tuple[Array, Array, Array]:
+    def begin(self, problem: Problem) -> Triple:
         return problem.start, problem.start, jnp.ones((), problem.start.real.dtype)
 
-    def advance(self, problem: Problem, carried: Any, index: Array, key: Array) -> Any:
+    def advance(
+        self, problem: Problem, carried: Triple, index: Array, key: Array
+    ) -> tuple[Array, Triple]:
         before, v, t = carried
         z = v - problem.data_gradient(v) / problem.gain
         clean = problem.prior.denoise(z, problem.A, self.level(problem, index), key)
@@ -44,12 +47,14 @@ class PnPADMM(Annealed):
 
     name: ClassVar[str] = "pnp-admm"
 
-    cg_steps: Any = static(None)
+    cg_steps: int = static(UNSET)
 
-    def begin(self, problem: Problem) -> tuple[Array, Array, Array]:
+    def begin(self, problem: Problem) -> Triple:
         return problem.start, problem.start, jnp.zeros_like(problem.start)
 
-    def advance(self, problem: Problem, carried: Any, index: Array, key: Array) -> Any:
+    def advance(
+        self, problem: Problem, carried: Triple, index: Array, key: Array
+    ) -> tuple[Array, Triple]:
         (x, z, u), level = carried, self.level(problem, index)
         x = problem.data_step(z - u, self.coupling(problem, level), self.cg_steps, x)
         z = problem.prior.denoise(x + u, problem.A, level, key)
@@ -65,7 +70,7 @@ class DPIR(Annealed):
 
     name: ClassVar[str] = "dpir"
 
-    cg_steps: Any = static(None)
+    cg_steps: int = static(UNSET)
 
     def advance(self, problem: Problem, carried: Array, index: Array, key: Array) -> Pair:
         level = self.level(problem, index)
@@ -86,7 +91,7 @@ class RED(Annealed):
 
     name: ClassVar[str] = "red"
 
-    rate: Any = None
+    rate: Scalar = UNSET
 
     def advance(self, problem: Problem, carried: Array, index: Array, key: Array) -> Pair:
         x, (noise_key, view_key) = carried, jax.random.split(key)

@@ -5,7 +5,7 @@ noise where a denoiser predicts x0.
 """
 
 import abc
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -13,9 +13,9 @@ import numpy as np
 from jax import Array
 
 from sharpjax._core.linalg import Scalar, inner, noise_like, safe_sqrt
-from sharpjax._core.pytree import pytree, static
-from sharpjax.solvers.base import Problem
+from sharpjax._core.pytree import UNSET, pytree, static
 from sharpjax.solvers.baselines.base import Annealed
+from sharpjax.solvers.problem import Problem
 
 # DDPM's linear schedule, for images on 0..1 where its own are on -1..1.
 SIGMAS = np.append(0, np.sqrt(1 / np.cumprod(1 - np.linspace(1e-4, 0.02, 1000)) - 1) / 2)
@@ -65,8 +65,8 @@ class Corrector(Sampler):
         eta: the amplitude of fresh noise in each step's, from 0 to 1.
     """
 
-    cg_steps: Any = static(None)
-    eta: Any = None
+    cg_steps: int = static(UNSET)
+    eta: Scalar = UNSET
 
     def renoised(self, x0: Array, old: Array, new: Array, sigma: Array) -> Array:
         return x0 + sigma * (safe_sqrt(1 - jnp.square(self.eta)) * old + self.eta * new)

@@ -1,16 +1,17 @@
 """The deep restoration prior (Hu et al., 2024), ShaRP's forerunner."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax._core.linalg import cg
-from sharpjax._core.pytree import pytree, static
+from sharpjax._core.cg import cg
+from sharpjax._core.linalg import Scalar
+from sharpjax._core.pytree import UNSET, pytree, static
 from sharpjax.families.base import sigma_at
-from sharpjax.solvers.base import Problem
 from sharpjax.solvers.baselines.base import Annealed
+from sharpjax.solvers.problem import Problem
 
 
 @pytree
@@ -27,10 +28,10 @@ class DRP(Annealed):
 
     name: ClassVar[str] = "drp"
 
-    cg_steps: Any = static(None)
-    mu: Any = None
-    alpha: Any = None
-    draw: Any = None
+    cg_steps: int = static(UNSET)
+    mu: Scalar = UNSET
+    alpha: Scalar = UNSET
+    draw: Scalar = UNSET
 
     def advance(
         self, problem: Problem, carried: Array, index: Array, key: Array
@@ -39,7 +40,7 @@ class DRP(Annealed):
         H = prior.family.draw(jax.random.key(jnp.int32(self.draw)), problem.A, self.alpha)
         sigma = sigma_at(self.level(problem, index), self.alpha)
         mu = jnp.where(2 * index < self.steps, self.mu, self.mu / 2)
-        pull = mu * (prior.restore(H(x), H, sigma, guess=x, key=key) - x)
+        pull = mu * (problem.restore(H(x), H, sigma, x, key) - x)
         residual = weight * H.normal(pull) - problem.data_gradient(x)
         x = x + cg(lambda d: problem.A.normal(d) + weight * H.normal(d), residual, self.cg_steps)
         return x, x

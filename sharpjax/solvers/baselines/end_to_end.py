@@ -1,17 +1,17 @@
 """Trained networks that reconstruct a scan in one pass. The network is passed as the prior."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array
 
 from sharpjax._core.errors import SharpjaxError
-from sharpjax._core.linalg import abs2, ifft2c, rss, safe_divide, safe_sqrt
-from sharpjax._core.pytree import pytree, static
+from sharpjax._core.linalg import Scalar, abs2, ifft2c, rss, safe_divide, safe_sqrt
+from sharpjax._core.pytree import UNSET, pytree, static
 from sharpjax.operators.mri import MRI
 from sharpjax.priors.end_to_end import EndToEnd
-from sharpjax.solvers.base import Problem
 from sharpjax.solvers.baselines.base import OnePass
+from sharpjax.solvers.problem import Problem
 
 
 @pytree
@@ -28,14 +28,14 @@ class E2EVarNet(OnePass):
     network: ClassVar[str] = "varnet"
 
     own_maps: bool = static(True)
-    floor: Any = None
+    floor: Scalar = UNSET
 
     def reconstruct(self, problem: Problem) -> Array:
         A, prior = self.line_scan(problem), problem.prior
         if not isinstance(prior, EndToEnd) or prior.method != self.network:
             raise SharpjaxError(
                 f"{self.name} needs a network of its own as the prior. Train one with `sharpjax "
-                f"train mri DATA --network {self.name}-small`, and name its folder with `prior`."
+                f"train mri DATA --network {self.name}-small`, and give its folder as the prior."
             )
         # The networks know maps of unit norm.
         norm, inverse = jnp.sqrt(problem.gain), safe_divide(1.0, rss(A.maps), 1e-9)

@@ -1,16 +1,16 @@
 """GRAPPA (Griswold et al., 2002), for any pattern of whole lines."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from sharpjax._core.dense import inverse_cholesky
-from sharpjax._core.linalg import einsum, ifft2c, rss, safe_divide
-from sharpjax._core.pytree import pytree, static
-from sharpjax.solvers.base import Problem
+from sharpjax._core.linalg import Scalar, einsum, ifft2c, rss, safe_divide
+from sharpjax._core.pytree import UNSET, pytree, static
 from sharpjax.solvers.baselines.base import OnePass
+from sharpjax.solvers.problem import Problem
 
 CALIBRATION_LINES = 32
 LEAST_PLACES = 3
@@ -34,11 +34,11 @@ class GRAPPA(OnePass):
 
     name: ClassVar[str] = "grappa"
 
-    lines: Any = static(None)
-    width: Any = static(None)
-    reach: Any = None
-    floor: Any = None
-    per_noise: Any = None
+    lines: int = static(UNSET)
+    width: int = static(UNSET)
+    reach: Scalar = UNSET
+    floor: Scalar = UNSET
+    per_noise: Scalar = UNSET
 
     def reconstruct(self, problem: Problem) -> Array:
         A = self.line_scan(problem)

@@ -1,14 +1,15 @@
 """The reconstructions that use no prior at all."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax._core.linalg import CGState, cg_start, cg_step
-from sharpjax._core.pytree import pytree, static
-from sharpjax.solvers.base import Problem
+from sharpjax._core.cg import CGState, cg_start, cg_step
+from sharpjax._core.linalg import Scalar
+from sharpjax._core.pytree import UNSET, pytree, static
 from sharpjax.solvers.baselines.base import Baseline, OnePass
+from sharpjax.solvers.problem import Problem
 
 
 @pytree
@@ -33,9 +34,9 @@ class CGSense(Baseline):
 
     name: ClassVar[str] = "cg-sense"
 
-    steps: Any = static(None)
-    floor: Any = None
-    per_noise: Any = None
+    steps: int = static(UNSET)
+    floor: Scalar = UNSET
+    per_noise: Scalar = UNSET
 
     def init(self, problem: Problem) -> CGState:
         return cg_start(problem.back)

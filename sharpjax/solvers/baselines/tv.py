@@ -1,14 +1,15 @@
 """Total variation, the reconstruction that needs no training."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from sharpjax._core.linalg import PLANE, cg, rss, safe_divide
-from sharpjax._core.pytree import pytree, static
-from sharpjax.solvers.base import Problem
+from sharpjax._core.cg import cg
+from sharpjax._core.linalg import PLANE, Scalar, rss, safe_divide
+from sharpjax._core.pytree import UNSET, pytree, static
 from sharpjax.solvers.baselines.base import Baseline
+from sharpjax.solvers.problem import Problem
 
 THRESHOLD = 0.08
 
@@ -46,10 +47,10 @@ class TotalVariation(Baseline):
 
     name: ClassVar[str] = "tv"
 
-    steps: Any = static(None)
-    cg_steps: Any = static(None)
-    floor: Any = None
-    per_noise: Any = None
+    steps: int = static(UNSET)
+    cg_steps: int = static(UNSET)
+    floor: Scalar = UNSET
+    per_noise: Scalar = UNSET
 
     def init(self, problem: Problem) -> State:
         x = problem.start

@@ -16,7 +16,6 @@ from sharpjax.io.atomic import whole_file
 from sharpjax.io.datasets import Lazy, files_in, spread
 from sharpjax.io.scans.formats import SUFFIXES, files_of, open_scan
 from sharpjax.io.scans.scan import Hints, Scan
-from sharpjax.jobs.quality import QUALITIES
 from sharpjax.mri.cartesian import calibrated
 from sharpjax.mri.report import Report
 from sharpjax.mri.stages import Choices, Slice
@@ -25,6 +24,7 @@ from sharpjax.mri.training.measurements import RawSlice
 from sharpjax.operators.kspace_noise import kspace_noise
 
 FORMAT = 1
+COILS = 12
 
 
 def raw_slices(
@@ -72,7 +72,7 @@ def _prepare(scans: list[Scan], index: int) -> RawSlice:
     separate = scan.calibration(index) if scan.calibration else None
     raw = Slice(scan, index, frames, separate if separate is not None and separate.any() else None)
     try:
-        shared = calibrated(raw, frames[0], Choices(QUALITIES["default"].coils, sets=1), Report())
+        shared = calibrated(raw, frames[0], Choices(COILS, sets=1), Report())
     except SharpjaxError as error:
         raise SharpjaxError(
             f"Slice {index} of {scan.path} has no calibration region, which training needs for "

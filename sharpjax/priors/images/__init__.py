@@ -1,0 +1,1 @@
+"""How each kind of image is shown to a network."""

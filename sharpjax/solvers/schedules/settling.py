@@ -1,0 +1,58 @@
+"""A schedule that follows the image, and ends when that has stopped moving."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from sharpjax._core.linalg import Scalar, abs2, safe_divide, safe_sqrt
+from sharpjax._core.pytree import pytree, static
+from sharpjax.solvers.problem import Problem
+from sharpjax.solvers.schedules.base import Schedule, Stage
+
+
+@pytree
+class Settling(Schedule):
+    """The level is the hypotenuse of its last value and of a heat, which movement keeps up.
+
+    No step depends on the length of the run, so a short run is the start of a longer one.
+
+    Attributes:
+        cooling: the next heat is the hypotenuse of this share of the heat
+        reheating: and this times the distance that the restored image moved.
+        forgetting: how quickly the mean drops earlier images while there is heat.
+        tolerance: the run has settled when a step moves the mean by this share of the last level.
+        most_steps: where it ends otherwise.
+    """
+
+    cooling: Scalar = 0.5
+    reheating: Scalar = 1.2
+    forgetting: Scalar = 2.0
+    tolerance: Scalar = 0.1
+    most_steps: int = static(48)
+
+    def first(self, problem: Problem, steps: int) -> Stage:
+        one = jnp.ones((), problem.start.real.dtype)
+        rise = jnp.sqrt(1 + (self.first_level / self._last(problem, steps)) ** 2)
+        return Stage(rise.astype(one.dtype), one, one * jnp.inf)
+
+    def following(
+        self, problem: Problem, steps: int, stage: Stage, index: Array, z: Array, before: Array
+    ) -> Stage:
+        last = self._last(problem, steps)
+        moved = distance(problem, z, before) / last
+        heat = self.cooling**2 * (stage.rise**2 - 1) + (self.reheating * moved) ** 2
+        heat = jnp.minimum(heat, (self.first_level / last) ** 2).astype(stage.rise.dtype)
+        averaged = 1 + stage.averaged / (1 + self.forgetting * heat)
+        return Stage(jnp.sqrt(1 + heat), averaged.astype(heat.dtype), stage.drift)
+
+    def settled(self, stage: Stage) -> Array:
+        return stage.drift < self.tolerance
+
+    def _last(self, problem: Problem, steps: int) -> Array:
+        return self.last_level(problem, steps) * problem.strength
+
+
+def distance(problem: Problem, x: Array, other: Array) -> Array:
+    """The root mean square of x - other, weighted by |x| so that empty space does not count."""
+    x, other = problem.A.crop(x), problem.A.crop(other)
+    size = safe_sqrt(abs2(x))
+    return safe_sqrt(safe_divide(jnp.sum(size * abs2(x - other)), jnp.sum(size)))
