@@ -2,7 +2,6 @@
 
 import tomllib
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -23,7 +22,8 @@ def read_config(context: click.Context, option: click.Parameter, path: Path | No
         raise SharpjaxError(
             f"Cannot read {path} ({error}). Give a UTF-8 TOML file with lines such as steps = 500."
         ) from error
-    if (format := values.pop("format", FORMAT)) != FORMAT:
+    values = {key.lower(): value for key, value in values.items()}
+    if str(format := values.pop("format", FORMAT)).strip() not in (f"{FORMAT}", f"{FORMAT}.0"):
         raise SharpjaxError(f"{path} has format {format!r}, not {FORMAT}. Upgrade sharpjax.")
     known = {
         name.lstrip("-"): parameter
@@ -38,9 +38,10 @@ def read_config(context: click.Context, option: click.Parameter, path: Path | No
         context.default_map[str(parameter.name)] = _as_typed(value, parameter)
 
 
-def _as_typed(value: Any, parameter: click.Parameter) -> Any:
+def _as_typed(value: object, parameter: click.Parameter) -> str | list[str]:
     """The value as it would be typed, so that click checks it as strictly as a flag."""
-    if not isinstance(value, list):
-        return str(value) if parameter.nargs == 1 else [str(value)]
-    words = [str(item) for item in value]
+    words = [str(item) for item in (value if isinstance(value, list) else [value])]
+    if isinstance(parameter.type, click.Choice):
+        names = {str(choice).lower(): str(choice) for choice in parameter.type.choices}
+        words = [names.get(word.strip().lower().replace("_", "-"), word) for word in words]
     return words if parameter.nargs > 1 else ",".join(words)

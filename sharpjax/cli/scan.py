@@ -18,7 +18,13 @@ from sharpjax.cli.common import (
     solving_options,
 )
 from sharpjax.cli.process import prepare_to_solve
-from sharpjax.cli.reading import FORMATS, reading_options, source_options, study_options
+from sharpjax.cli.reading import (
+    FORMATS,
+    reading_options,
+    source_options,
+    study_options,
+    writing_options,
+)
 from sharpjax.cli.sampling import sampling_options
 from sharpjax.cli.wording import with_flags
 
@@ -41,12 +47,13 @@ def _say(line: str) -> None:
 @click.option("--sets", type=int, help="1 or 2 sets of maps. [2 if the body folds over]")
 @solving_options("mri")
 @study_options
+@writing_options
 @host_options
 def mri(scan: Path, output: Path, format: str | None, **settings: Any) -> None:
     """Reconstruct a raw scan, or a folder of them.
 
-    SCAN is a fastMRI, ISMRMRD, BART, MATLAB or NumPy file, zero where unmeasured. A folder that was
-    interrupted continues when the command is repeated.
+    SCAN is a Siemens, fastMRI, ISMRMRD, BART, MATLAB or NumPy file, zero where unmeasured. A folder
+    that was interrupted continues when the command is repeated.
     """
     prepare_to_solve(cpu_devices=min(cores(), MOST_CORES))
     join_hosts(settings)
@@ -82,6 +89,7 @@ def mri(scan: Path, output: Path, format: str | None, **settings: Any) -> None:
 @reading_options("--domain")
 @source_options
 @sampling_options
+@study_options
 def info(file: Path, **settings: Any) -> None:
     """Say what is understood of a scan, without reconstructing it."""
     prepare_to_solve()

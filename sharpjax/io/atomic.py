@@ -30,14 +30,22 @@ def _drafts(target: Path) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def whole_file(target: Path) -> Iterator[Path]:
-    """Yield a draft path; when the block ends well, move it and any siblings into place."""
+    """Yield a draft path; when the block ends well, move it and any siblings into place.
+
+    A draft may be a folder, and then replaces a folder.
+    """
     with _drafts(target) as folder:
         yield folder / target.name
-        # The file that was asked for comes last, so its companions are there when it appears.
-        for draft in sorted(folder.iterdir(), key=lambda path: path.name == target.name):
+        # A full disk may show only now, so nothing moves until everything is stored.
+        for draft in filter(Path.is_file, folder.rglob("*")):
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
-            draft.replace(target.with_name(draft.name))
+        # The file that was asked for comes last, so its companions are there when it appears.
+        for draft in sorted(folder.iterdir(), key=lambda path: path.name == target.name):
+            final = target.with_name(draft.name)
+            if draft.is_dir() and os.path.lexists(final):
+                final.rename(folder / (DRAFT + draft.name))
+            draft.replace(final)
 
 
 @contextlib.contextmanager

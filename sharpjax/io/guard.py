@@ -1,10 +1,14 @@
 """Turn whatever a damaged file raises into one clear error."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 from sharpjax._core.errors import SharpjaxError
+
+DICOM_NAME = "series{:03}-{:06}.dcm"
+OWN_OR_HIDDEN = re.compile(r"series\d+-\d+\.dcm|\.DS_Store")
 
 
 @contextlib.contextmanager
@@ -31,7 +35,10 @@ def refuse_overwrite(outputs: list[Path], inputs: list[Path]) -> None:
     for output in outputs:
         if not output.absolute().parent.is_dir():
             raise SharpjaxError(f"There is no folder {output.parent}. Make it, or check the path.")
-        if output.is_dir():
+        if output.is_dir() and output.suffix.lower() == ".dcm":
+            if not all(p.is_file() and OWN_OR_HIDDEN.fullmatch(p.name) for p in output.iterdir()):
+                raise SharpjaxError(f"{output} holds files of your own. Choose another name.")
+        elif output.is_dir():
             raise SharpjaxError(f"{output} is a folder. Name a file in it.")
         if output.exists() and any(p.exists() and output.samefile(p) for p in inputs):
             raise SharpjaxError(f"The output {output} is also an input. Choose another name.")

@@ -2,7 +2,7 @@
 
 import tempfile
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +13,14 @@ from sharpjax._core.errors import SharpjaxError
 class Spool:
     """`count` complex64 arrays of one shape, in a nameless file that vanishes with the process."""
 
+    # Not a numpy.memmap: its pages count as the process's memory, and it dies of SIGBUS on a full
+    # disk, since not every file system can reserve space.
+
     def __init__(self, count: int, shape: tuple[int, ...], folder: Path | None = None) -> None:
         self.count, self.shape = count, shape
         self._bytes = 8 * int(np.prod(shape))
         try:
-            self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+            self._file = tempfile.TemporaryFile(buffering=0, dir=folder)  # noqa: SIM115
         except OSError as error:
             raise _no_room(folder, error) from error
         self._folder = folder
@@ -36,10 +39,16 @@ class Spool:
     def __setitem__(self, index: int, array: np.ndarray) -> None:
         try:
             self._file.seek(index * self._bytes)
-            self._file.write(array.astype(np.complex64).reshape(self.shape).tobytes())
-            self._file.flush()
+            data = array.astype(np.complex64).reshape(self.shape).tobytes()
+            write_all(self._file.write, memoryview(data))
         except OSError as error:
             raise _no_room(self._folder, error) from error
+
+
+def write_all(write: Callable[[memoryview], int], data: memoryview) -> None:
+    """An unbuffered file takes what fits, and fails only when it is offered the rest."""
+    while data:
+        data = data[write(data) :]
 
 
 def _no_room(folder: Path | None, error: OSError) -> SharpjaxError:

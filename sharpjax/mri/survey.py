@@ -12,10 +12,12 @@ from sharpjax.operators.kspace_noise import kspace_noise
 def survey(scan: Scan, kspace: np.ndarray) -> dict[str, str]:
     """Facts about the scan and one slice of it, as they are printed."""
     coils, rows, columns = scan.shape
+    kinds = " x ".join(f"{count} {kind}" for kind, count in scan.frame_axes)
     facts = {
         "format": scan.format,
         "size": f"{rows} x {columns}, {_count(scan.slices, 'slice')}"
-        + (f", {scan.frames} frames each" if scan.frames > 1 else ""),
+        + (f", {scan.frames} frames each" if scan.frames > 1 else "")
+        + (f" ({kinds})" if kinds else ""),
         "coils": str(coils),
         "acceleration": _sampling(sampled(kspace)),
         "noise level": f"{float(kspace_noise(kspace)):.3g}, estimated",
@@ -42,12 +44,23 @@ def scanned_noise(scan: Scan) -> float | None:
 
 def refuse_images(scan: Scan, data: np.ndarray) -> None:
     """k-space gathers its energy in a few samples. If the transform does so instead, raise."""
-    here, there = _gathered(data), _gathered(to_kspace(data))
-    if there > max(0.5, here + 0.25):
+    transform = root_sum_of_squares(to_kspace(data)) ** 2
+    here, there = _gathered(root_sum_of_squares(data) ** 2), _gathered(transform)
+    # A tiny object's k-space is spread out too, but the object need not lie at the centre or at
+    # an edge, as the peak of a k-space does; nor are images riddled with zeros.
+    peak = np.array(np.unravel_index(transform.argmax(), transform.shape)) / transform.shape
+    central = (np.abs((2 * peak + 0.5) % 1 - 0.5) < 0.15).all()
+    if there > max(0.5, here + 0.25) and central and not _has_gaps(data):
         raise SharpjaxError(
             f"{scan.path} looks like coil images, not k-space: {scan.format}, (coil, row, "
             f"column) = {scan.shape}. Add `domain='image'`, or `domain='kspace'` if it is k-space."
         )
+
+
+def is_kspace(data: np.ndarray) -> bool:
+    """Whether (coil, row, column) gathers its energy more than its transform does."""
+    here, there = (_gathered(root_sum_of_squares(a) ** 2) for a in (data, to_kspace(data)))
+    return here > there
 
 
 def peak_offset(kspace: np.ndarray) -> tuple[int, int]:
@@ -60,8 +73,16 @@ def peak_offset(kspace: np.ndarray) -> tuple[int, int]:
     return offset if far and clear and power.max() > 50 * power.mean() else (0, 0)
 
 
-def _gathered(data: np.ndarray) -> float:
-    power = np.sort(root_sum_of_squares(data) ** 2, None)
+def _has_gaps(data: np.ndarray) -> bool:
+    """Whether it has the holes of undersampling. Images are zero only in whole regions."""
+    mask = sampled(data)
+    holes = ndimage.binary_closing(np.pad(mask, 4), iterations=4)[4:-4, 4:-4] & ~mask
+    lines = max(np.abs(np.diff(mask.any(axis).astype(int))).sum() for axis in (0, 1))
+    return bool(holes.sum() > 0.2 * mask.sum() or lines > 8)
+
+
+def _gathered(power: np.ndarray) -> float:
+    power = np.sort(power, None)
     return float(power[-(len(power) // 50 + 1) :].sum() / (power.sum() or 1))
 
 

@@ -80,7 +80,7 @@ def test_a_crash_of_the_hdf5_library_is_a_clear_error(tmp_path):
     path = write_mrd(tmp_path / "a.h5", XML, readouts(K))
     # The datatype of the XML: variable length, and then the bits that say "a string".
     path.write_bytes(path.read_bytes().replace(b"\x19\x01\x00\x00", b"\x19\x05\x00\x00", 1))
-    with pytest.raises(SharpjaxError, match="HDF5 library fails"):
+    with pytest.raises(SharpjaxError, match="parser crashes"):
         scan_of(path)
 
 
@@ -111,10 +111,10 @@ def test_pickles_are_never_loaded(tmp_path):
 def test_ambiguous_arrays_name_the_option_that_settles_them(tmp_path):
     scipy.io.savemat(tmp_path / "a.mat", {"one": LAST, "two": np.stack([LAST, 2 * LAST], -1)})
     np.save(tmp_path / "b.npy", LAST)
-    with pytest.raises(SharpjaxError, match=r"'one' \(complex 24 x 20 x 3\).*`variable`"):
+    with pytest.raises(SharpjaxError, match=r"'one' \(complex 24 x 20 x 3\).*`variable='two'`"):
         scan_of(tmp_path / "a.mat")
     for name, hints in (("a.mat", {"variable": "two"}), ("b.npy", {})):
-        with pytest.raises(SharpjaxError, match="coil_axis"):
+        with pytest.raises(SharpjaxError, match="`axes='readout,phase,coil"):
             scan_of(tmp_path / name, **hints)
     assert error(scan_of(tmp_path / "a.mat", variable="two", coil_axis=2).read(1, 0), 2 * K) < 1e-6
     assert error(scan_of(tmp_path / "b.npy", coil_axis=-1).read(0, 0), K) < 1e-6

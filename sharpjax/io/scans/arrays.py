@@ -1,15 +1,16 @@
-"""Scans stored as one bare array, which does not say which axis is which."""
+"""Arrays in files, read in parts."""
 
 import dataclasses
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from sharpjax._core.errors import SharpjaxError
-from sharpjax.io.scans.scan import Hints, Scan, check_stored
+from sharpjax.io.scans.scan import check_stored
+
+Index = tuple[int | slice, ...]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -18,7 +19,11 @@ class Stored:
 
     shape: tuple[int, ...]
     kind: str
-    take: Callable[[tuple[Any, ...]], np.ndarray]
+    take: Callable[[Index], np.ndarray]
+
+    @classmethod
+    def of(cls, array: np.ndarray) -> "Stored":
+        return cls(array.shape, array.dtype.kind, array.__getitem__)
 
     def whole(self) -> np.ndarray:
         return self.take((slice(None),) * len(self.shape))
@@ -51,58 +56,9 @@ def choose_variable(path: Path, found: dict[str, Stored], name: str | None) -> s
     planes = [key for key, array in found.items() if sum(n > 3 for n in array.shape) >= 2]
     candidates = [key for key in planes if found[key].kind == "c"] or planes
     if len(candidates) != 1:
+        likely = max(candidates, key=lambda key: math.prod(found[key].shape), default="NAME")
         raise SharpjaxError(
-            f"Cannot tell which array in {path} is wanted. It holds {listing}. Name one with "
-            "`variable`."
+            f"Cannot tell which array in {path} is wanted. It holds {listing}. Name one, as "
+            f"`variable={likely!r}` does."
         )
     return candidates[0]
-
-
-def array_scan(path: Path, format: str, array: Stored, hints: Hints, matlab: bool) -> Scan:
-    """NumPy's order is (..., coil, readout, phase); MATLAB's is (readout, phase, coil, ...)."""
-    shape = array.shape
-    if array.kind != "c" and hints.domain is None:
-        raise SharpjaxError(
-            f"{path} holds a {array} array, but k-space is complex. Combine the real and imaginary "
-            "parts, or say what it is with `domain='kspace'` or `domain='image'`."
-        )
-    axes = [axis for axis, n in enumerate(shape) if n > 1 or not matlab]
-    if hints.coil_axis is None:
-        coil = _guess_coil_axis(path, array, axes, matlab)
-    elif -len(shape) <= hints.coil_axis < len(shape):
-        coil = hints.coil_axis % len(shape)
-    else:
-        raise SharpjaxError(f"{path} is {array}, so give a `coil_axis` from 0 to {len(shape) - 1}.")
-    others = [axis for axis in axes if axis != coil]
-    if len(others) < 2:
-        raise SharpjaxError(f"{path} is {array}: a slice needs two axes besides the coil's.")
-    plane, outer = (others[:2], others[2:]) if matlab else (others[-2:], others[:-2])
-    inner = plane if coil is None else [coil, *plane]
-    stack = tuple(shape[axis] for axis in outer)
-
-    def read(index: int, frame: int) -> np.ndarray:
-        place = dict(zip(outer, map(int, np.unravel_index(index, stack or (1,))), strict=False))
-        part = array.take(
-            tuple(slice(None) if a in inner else place.get(a, 0) for a in range(len(shape)))
-        )
-        return part[None] if coil is None else np.moveaxis(part, sorted(inner).index(coil), 0)
-
-    sizes = (1 if coil is None else shape[coil], shape[plane[0]], shape[plane[1]])
-    note = f"{array}, " + ("one coil" if coil is None else f"coils on axis {coil}")
-    return Scan(path, format, math.prod(stack), 1, sizes, read, stack=stack, notes=(note,))
-
-
-def _guess_coil_axis(path: Path, array: Stored, axes: list[int], matlab: bool) -> int | None:
-    if len(axes) < 3:
-        return None
-    sizes = [array.shape[axis] for axis in axes]
-    if not matlab:
-        coils, short, long = sizes[-3], min(sizes[-2:]), max(sizes[-2:])
-        if coils <= short or (coils <= 128 and short > 16 and 2 * short > long):
-            return axes[-3]
-    elif len(axes) == 3 and 2 * min(sizes) <= sorted(sizes)[1]:
-        return axes[sizes.index(min(sizes))]
-    raise SharpjaxError(
-        f"Cannot tell which axis of {path} is the coil: it is {array}. Give `coil_axis`, counting "
-        "from 0."
-    )

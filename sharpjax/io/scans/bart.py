@@ -1,5 +1,6 @@
 """BART's .cfl and .hdr pair."""
 
+import dataclasses
 import math
 from collections.abc import Iterable
 from pathlib import Path
@@ -7,11 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from sharpjax._core.errors import SharpjaxError
-from sharpjax.io.scans.scan import FrameAxes, Scan, check_size, check_stored
-from sharpjax.io.scans.volumetric import readout_planes
+from sharpjax.io.scans.arrays import Stored
+from sharpjax.io.scans.axes import SPACE, named_scan
+from sharpjax.io.scans.guessing import array_scan, proposal, refuse_misplaced_coils
+from sharpjax.io.scans.scan import FrameAxes, Hints, Scan, check_stored
 
 DIMENSIONS = 16
-COIL, ECHO, TIME, SLICE = 3, 5, 10, 13
+COIL, ECHO, TIME, SLICE, AVERAGE = 3, 5, 10, 13, 14
 FRAME_KINDS = {4: "set", ECHO: "echo", TIME: "time", TIME + 1: "time"}
 
 
@@ -55,37 +58,31 @@ def read_dimensions(data: Path, header: Path) -> tuple[int, ...]:
     return (*sizes, *[1] * DIMENSIONS)[:DIMENSIONS]
 
 
-def open_bart(data: Path, header: Path) -> Scan:
-    """Dimensions 0 to 2 are space, 3 is the coil, 4 to 12 are frames and the rest are slices."""
+def open_cfl(data: Path, dims: tuple[int, ...]) -> Stored:
+    """The array with these dimensions. Each read maps it afresh, so no pages stay in memory."""
+    return Stored(dims, "c", lambda at: np.array(np.memmap(data, "<c8", "r", 0, dims, "F")[at]))
+
+
+def open_bart(data: Path, header: Path, hints: Hints) -> Scan:
+    """Dimensions 0 to 2 are space, 3 is the coil, 13 the slice and 14 the average."""
     dims = read_dimensions(data, header)
-    x, y, z, coils = dims[:4]
-    if min(x, y, z) > 1:
-        check_size(data, (coils, x, y), z)
-
-        def partition(index: int, frame: int) -> np.ndarray:
-            starts = ((frame * coils + coil) * z + index for coil in range(coils))
-            return np.stack([_block(data, start, (y, x)).T for start in starts])
-
-        read = readout_planes(partition, (coils, x, y, z), x, x)
-        return Scan(
-            data,
-            "BART 3-D",
-            x,
-            math.prod(dims[4:]),
-            (coils, y, z),
-            read,
-            bart=dims,
-            volumetric=True,
-            frame_axes=frame_axes(dims, DIMENSIONS),
-        )
-    rows, columns = (y, z) if x == 1 else (x, y * z)
-    frames = math.prod(dims[4:SLICE])
-
-    def plane(index: int, frame: int) -> np.ndarray:
-        return _block(data, index * frames + frame, (coils, columns, rows)).swapaxes(1, 2)
-
-    slices, shape = math.prod(dims[SLICE:]), (coils, rows, columns)
-    return Scan(data, "BART", slices, frames, shape, plane, bart=dims, frame_axes=frame_axes(dims))
+    used = max(COIL + 1, *(d + 1 for d, n in enumerate(dims) if n > 1))
+    array = open_cfl(data, dims[:used])
+    if hints.axes or hints.coil_axis not in (None, COIL):
+        return array_scan(data, "BART", array, hints, plane_first=True)
+    space = iter(SPACE)
+    names = [next(space) if n > 1 else "frame" for n in dims[:COIL]]
+    names += ["coil", *(FRAME_KINDS.get(d, "frame") for d in range(COIL + 1, SLICE))]
+    names = [*names, "slice", "average", "slice"][:used]
+    if hints.domain is None and hints.coil_axis is None:
+        if dims[COIL] == 1 < dims[COIL + 1]:
+            raise SharpjaxError(
+                f"{data} is {array}: it has one coil, and several of what BART keeps for sets of "
+                f"maps. {proposal(array, plane_first=True)}"
+            )
+        refuse_misplaced_coils(data, array, names, plane_first=True)
+    scan = named_scan(data, "BART", array, names, hints, last_slowest=True)
+    return dataclasses.replace(scan, stack=None, bart=dims)
 
 
 def frame_axes(dims: tuple[int, ...], end: int = SLICE) -> FrameAxes:
@@ -96,13 +93,13 @@ def frame_axes(dims: tuple[int, ...], end: int = SLICE) -> FrameAxes:
 
 
 def result_dimensions(scan: Scan, slices: int) -> tuple[int, ...]:
-    """The input's dimensions with one coil; for other formats, frames on 10 and slices on 13."""
+    """The input's dimensions less coils and averages; otherwise frames on 10 and slices on 13."""
     if scan.bart is None:
         dims = [1] * DIMENSIONS
         dims[:3] = (slices, *scan.image_shape) if scan.volumetric else (*scan.image_shape, 1)
         dims[TIME], dims[SLICE] = scan.frames, 1 if scan.volumetric else slices
         return tuple(dims)
-    dims = [*scan.bart[:COIL], 1, *scan.bart[COIL + 1 :]]
+    dims = [1 if d in (COIL, AVERAGE) else n for d, n in enumerate(scan.bart)]
     if scan.volumetric:
         dims[0] = slices
     elif slices != scan.slices:
@@ -116,8 +113,3 @@ def write_bart(path: Path, dims: tuple[int, ...], blocks: Iterable[np.ndarray]) 
     with path.open("wb") as file:
         for block in blocks:
             file.write(block.astype("<c8").tobytes("F"))
-
-
-def _block(data: Path, index: int, shape: tuple[int, ...]) -> np.ndarray:
-    count = math.prod(shape)
-    return np.fromfile(data, "<c8", count, offset=8 * count * index).reshape(shape)

@@ -1,18 +1,16 @@
-"""The small arrays that users supply beside their data: kernels, masks and coil maps."""
+"""The small arrays that users supply beside their data: kernels and masks."""
 
 import math
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from sharpjax._core.errors import SharpjaxError
 from sharpjax.io.guard import reading
-from sharpjax.io.pictures.files import read_picture
 from sharpjax.io.scans import bart
-from sharpjax.io.scans.formats import identify, open_scan, variables
-from sharpjax.io.scans.scan import MAX_SIDE, Hints, Scan
+from sharpjax.io.scans.containers import identify, variables
+from sharpjax.io.scans.scan import MAX_SIDE
 
 MAX_KERNEL = 255
 TEXT = (".txt", ".csv", ".tsv")
@@ -65,27 +63,6 @@ def read_mask(path: Path, plane: tuple[int, ...]) -> np.ndarray:
     return np.broadcast_to(mask, plane)
 
 
-def open_maps(path: Path, scan: Scan) -> Callable[[int], np.ndarray]:
-    """A function from a slice to its maps (set, coil, readout, phase)."""
-    maps = open_scan(path, Hints(domain="kspace"))
-    if maps.volumetric:
-        raise SharpjaxError(f"{path} holds 3-D maps. Save them as (plane, coil, phase, partition).")
-    count = maps.slices * maps.frames
-    # BART has an axis for the sets; a bare array has them just before the coils.
-    sets = maps.frames if maps.bart else count // scan.slices if count % scan.slices == 0 else count
-    if maps.shape != scan.shape or sets > 2 or count // sets not in (1, scan.slices):
-        raise SharpjaxError(
-            f"{path} holds {count} maps of (coil, readout, phase) = {maps.shape}. Give one or two "
-            f"sets of {scan.shape}, once or for each of the {scan.slices} slices."
-        )
-
-    def read(index: int) -> np.ndarray:
-        first = index * sets % count
-        return np.stack([maps.read(*divmod(first + i, maps.frames)) for i in range(sets)])
-
-    return read
-
-
 def small_arrays(path: Path, kind: str, limit: int) -> dict[str, np.ndarray]:
     """The arrays of up to `limit` numbers in a file of any kind, by name. `kind` words errors."""
     pair = bart.pair(path)
@@ -100,6 +77,8 @@ def small_arrays(path: Path, kind: str, limit: int) -> dict[str, np.ndarray]:
         elif path.suffix.lower() in TEXT:
             found = {"table": _table(path, kind, limit)}
         else:
+            from sharpjax.io.pictures.files import read_picture
+
             found = {"picture": read_picture(path).pixels.mean(-1)}
     if not found:
         raise SharpjaxError(f"{path} holds no array small enough to be {kind}. Check the path.")
@@ -120,6 +99,6 @@ def _table(path: Path, kind: str, limit: int) -> np.ndarray:
             )
     except (ValueError, UserWarning) as error:
         raise SharpjaxError(
-            f"Cannot read {path} as {kind} ({str(error)[:100]}). Save UTF-8 text with numbers only, "
-            "a row to a line: between commas in a .csv file, or between blanks in a .txt file."
+            f"Cannot read {path} as {kind} ({str(error)[:100]}). Save UTF-8 text with numbers "
+            "only, a row to a line: between commas in a .csv file, or blanks in a .txt file."
         ) from error

@@ -1,123 +1,129 @@
 """Choose a reader by a file's content."""
 
 import dataclasses
-import zipfile
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import h5py
 import numpy as np
 
 from sharpjax._core.errors import SharpjaxError
 from sharpjax._core.fourier import to_kspace
 from sharpjax.io.guard import reading
-from sharpjax.io.scans import bart, hdf5, matlab
-from sharpjax.io.scans.arrays import Stored, array_scan, choose_variable, open_npy
-from sharpjax.io.scans.fastmri import open_fastmri
-from sharpjax.io.scans.mrd import open_mrd
-from sharpjax.io.scans.scan import MAX_IN_MEMORY, Hints, Scan
+from sharpjax.io.scans import bart, hdf5
+from sharpjax.io.scans.arrays import choose_variable
+from sharpjax.io.scans.axes import SPACE, parse_names
+from sharpjax.io.scans.containers import files_of as files_of
+from sharpjax.io.scans.containers import identify as identify
+from sharpjax.io.scans.containers import variables as variables
+from sharpjax.io.scans.fastmri import open_public
+from sharpjax.io.scans.guessing import array_scan
+from sharpjax.io.scans.scan import Hints, Scan
 
-SUFFIXES = (".cfl", ".h5", ".hdf5", ".mrd", ".mat", ".npy", ".npz")
+if TYPE_CHECKING:
+    from sharpjax.io.scans.raw.measurement import Measurement
 
-
-def files_of(path: Path) -> list[Path]:
-    """The files on disk that `path` stands for."""
-    return list(bart.pair(path) or [path])
-
-
-def identify(path: Path) -> str | None:
-    """The container that a file's first bytes announce."""
-    with path.open("rb") as file:
-        start = file.read(128)
-    if start.startswith(b"\x93NUMPY"):
-        return "NumPy"
-    if h5py.is_hdf5(path):
-        return "MATLAB 7.3" if start.startswith(b"MATLAB") else "HDF5"
-    if start[124:] in (b"\x00\x01IM", b"\x01\x00MI"):
-        return "MATLAB 5"
-    if start.startswith(b"PK\x03\x04") and start[30:128].count(b".npy"):
-        return "NumPy archive"
-    return None
-
-
-def variables(path: Path, container: str) -> dict[str, Stored]:
-    """The numeric arrays of a file that holds bare arrays, by name."""
-    if container == "NumPy":
-        return {"array": open_npy(path)}
-    if container == "MATLAB 5":
-        return matlab.variables_v5(path)
-    if container == "NumPy archive":
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_IN_MEMORY:
-                raise SharpjaxError(f"{path} claims over 8 GiB of arrays. Save k-space as .npy.")
-        with np.load(path, allow_pickle=False) as content:
-            arrays = {name: a for name, a in content.items() if a.dtype.kind in "biufc"}
-        return {name: Stored(a.shape, a.dtype.kind, a.__getitem__) for name, a in arrays.items()}
-    file = hdf5.open_hdf5(path)
-    if container == "MATLAB 7.3":
-        return matlab.variables_v73(path, file)
-    found = {name: hdf5.stored(path, dataset) for name, dataset in hdf5.datasets(file).items()}
-    return {name: array for name, array in found.items() if array}
+SUFFIXES = (".cfl", ".dat", ".h5", ".hdf5", ".mrd", ".mat", ".npy", ".npz")
 
 
 def open_scan(path: Path, hints: Hints) -> Scan:
-    """Open a scan in any supported format. What it reads is finite complex64 k-space."""
-    if hints.domain not in (None, "kspace", "image"):
-        raise SharpjaxError(f'The domain is {hints.domain!r}: choose "kspace" or "image".')
+    """Open a scan in any supported format. What it reads is finite complex64 k-space.
+
+    With the domain "maps", the samples come as they are stored, and a 3-D array is only sliced.
+    """
     path = path if (pair := bart.pair(path)) is None else pair[0]
     with reading(path, "a scan"), np.errstate(all="ignore"):
         scan = _open(path, hints)
-    if hints.domain == "image" and scan.volumetric:
-        raise SharpjaxError(
-            f"{path} is 3-D, and coil images are read as 2-D slices. Stack them so."
-        )
+    signs, shift = _alternation(scan, hints)
 
-    def read(index: int, frame: int) -> np.ndarray:
+    def checked(index: int, frame: int | None) -> np.ndarray:
+        place = (index + shift) % scan.slices
         with reading(path, scan.format), np.errstate(all="ignore"):
-            data = np.asarray(scan.read(index, frame), np.complex64)
+            if frame is None and scan.calibration:
+                data = np.asarray(scan.calibration(place), np.complex64)
+            else:
+                data = np.asarray(scan.read(place, frame or 0), np.complex64)
         if not np.isfinite(data).all():
             raise SharpjaxError(
                 f"Slice {index} of {path} holds NaN or infinite values. Set unmeasured samples to "
                 "zero, or export it again."
             )
-        return _from_images(data) if hints.domain == "image" else data
+        data = _from_images(data) if hints.domain == "image" else data
+        return data if signs is None else data * signs
 
-    guard = reading(path, scan.format)
     return dataclasses.replace(
         scan,
-        read=read,
-        calibration=scan.calibration and guard(scan.calibration),
-        reference=scan.reference and guard(scan.reference),
+        read=checked,
+        calibration=scan.calibration and (lambda index: checked(index, None)),
+        reference=scan.reference and reading(path, scan.format)(scan.reference),
     )
 
 
-def _open(path: Path, hints: Hints) -> Scan:
+def open_measurement(path: Path, hints: Hints) -> "Measurement | None":
+    """The sorted readouts of an ISMRMRD or Siemens file. None for any other file."""
     container = identify(path)
-    if container is None:
-        if pair := bart.pair(path):
-            _refuse_hints(path, "BART", hints)
-            return bart.open_bart(*pair)
-        raise SharpjaxError(
-            f"{path} is not a fastMRI, ISMRMRD, BART, MATLAB or NumPy file. Convert a vendor's raw "
-            "file to ISMRMRD first; see docs/vendors.md."
-        )
+    if container is None and path.suffix.lower() == ".dat":
+        container = "Siemens"  # Damage may have reached its first bytes.
+    if container == "Siemens":
+        from sharpjax.io.scans.raw.twix import open_twix
+
+        with reading(path, "Siemens raw data"):
+            return open_twix(path, hints)
     if container == "HDF5" and hints.variable is None:
         found = hdf5.datasets(hdf5.open_hdf5(path))
-        for name, data in found.items():
-            if "head" in (data.dtype.names or ()) and (xml := name[:-4] + "xml") in found:
-                _refuse_hints(path, "ISMRMRD", hints)
-                return open_mrd(path, data, found[xml])
-        kspace = found.get("kspace") if hints.coil_axis is None else None
-        if kspace is not None and kspace.ndim in (3, 4) and kspace.dtype.kind == "c":
-            return open_fastmri(path, found)
-    arrays = variables(path, container)
-    name = "array" if container == "NumPy" else choose_variable(path, arrays, hints.variable)
-    label = container if container == "NumPy" else f"{container}, variable {name!r}"
-    return array_scan(path, label, arrays[name], hints, matlab=container.startswith("MATLAB"))
+        if hdf5.mrd_groups(found):
+            from sharpjax.io.scans.raw.mrd import open_mrd
+
+            return open_mrd(path, found, hints)
+    return None
 
 
-def _refuse_hints(path: Path, format: str, hints: Hints) -> None:
-    if hints.coil_axis not in (None, bart.COIL):
-        raise SharpjaxError(f"{path} is {format}, which fixes the coil axis. Drop `coil_axis`.")
+def _open(path: Path, hints: Hints) -> Scan:
+    pair = bart.pair(path)
+    if measurement := open_measurement(path, hints):
+        from sharpjax.io.scans.raw.cartesian import cartesian_scan
+
+        if hints.axes or hints.coil_axis not in (None, bart.COIL):
+            given = "`axes`" if hints.axes else "`coil_axis`"
+            raise SharpjaxError(
+                f"{path} is {measurement.format}, which names its axes. Drop {given}."
+            )
+        return cartesian_scan(measurement)
+    if hints.measurement not in (None, 1):
+        raise SharpjaxError(f"{path} is of a format that holds one scan. Drop `measurement`.")
+    if (container := identify(path)) is None:
+        if pair:
+            return bart.open_bart(*pair, hints)
+        raise SharpjaxError(
+            f"{path} is not a Siemens, fastMRI, ISMRMRD, BART, MATLAB or NumPy file. Convert "
+            "another vendor's raw file to ISMRMRD first; see docs/vendors.md."
+        )
+    if container == "HDF5" and hints.variable is None:
+        scan = open_public(path, hdf5.datasets(hdf5.open_hdf5(path)), hints)
+        if scan is not None:
+            return scan
+    arrays, name = variables(path, container), hints.variable
+    if container == "NumPy":
+        return array_scan(path, container, arrays["array"], hints, plane_first=False)
+    name = choose_variable(path, arrays, "kspace" if not name and "kspace" in arrays else name)
+    label = f"{container}, variable {name!r}"
+    return array_scan(path, label, arrays[name], hints, container.startswith("MATLAB"))
+
+
+def _alternation(scan: Scan, hints: Hints) -> tuple[np.ndarray | None, int]:
+    """The signs that undo alternating samples in a plane, and the shift that does across planes."""
+    if hints.alternating is None:
+        return None, 0
+    across = ("readout",) * (scan.volumetric and scan.grid is None)
+    names = parse_names("alternating", hints.alternating, SPACE)
+    if not set(names) <= {*across, *scan.plane}:
+        known = ", ".join([*across, *scan.plane])
+        raise SharpjaxError(f"For {scan.path}, `alternating` can name {known}.")
+    rows, columns = (
+        (np.arange(n) - n // 2) * (name in names)
+        for name, n in zip(scan.plane, scan.shape[1:], strict=True)
+    )
+    signs = np.float32(1) - 2 * (np.add.outer(rows, columns) % 2).astype(np.float32)
+    return signs, scan.slices // 2 if set(across) & set(names) else 0
 
 
 def _from_images(coils: np.ndarray) -> np.ndarray:

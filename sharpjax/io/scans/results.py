@@ -1,22 +1,17 @@
 """Write reconstructed images in the format that a suffix names, a slice at a time."""
 
 import gzip
-import math
 from collections.abc import Callable
 from pathlib import Path
 
 import h5py
-import nibabel
 import numpy as np
-import scipy.io
-from PIL import Image
 
 from sharpjax._core.errors import SharpjaxError
-from sharpjax.io.scans import bart
+from sharpjax.io.scans import bart, hdf5, sheets
 from sharpjax.io.scans.scan import Scan
 from sharpjax.io.spool import Spool
 
-SHEET_TILES = 64
 Writer = Callable[[Path, Spool, Scan, range], None]
 
 
@@ -57,6 +52,8 @@ def _npy(path: Path, images: Spool, scan: Scan, slices: range) -> None:
 
 
 def _mat(path: Path, images: Spool, scan: Scan, slices: range) -> None:
+    import scipy.io
+
     volume = np.stack(list(images)).reshape(result_shape(scan, slices))
     if volume.nbytes >= 2**31:
         raise SharpjaxError("The result exceeds the 2 GiB of a .mat variable. Write .npy or .cfl.")
@@ -67,13 +64,15 @@ def _mat(path: Path, images: Spool, scan: Scan, slices: range) -> None:
 
 def _h5(path: Path, images: Spool, scan: Scan, slices: range) -> None:
     stack = (len(slices), *(scan.frames,) * (scan.frames > 1))
-    with h5py.File(path, "w") as file:
+    with hdf5.writing(path) as target, h5py.File(target, "w") as file:
         dataset = file.create_dataset("reconstruction", (*stack, *images.shape), "f4")
         for index, image in zip(np.ndindex(stack), images, strict=True):
             dataset[index] = np.abs(image)
 
 
 def _nifti(path: Path, images: Spool, scan: Scan, slices: range) -> None:
+    import nibabel
+
     affine = np.diag([*scan.voxel, 1.0]) if scan.affine is None else scan.affine.copy()
     affine[:3, 3] += slices.start * affine[:3, 2]
     affine[:3, 2] *= slices.step
@@ -89,23 +88,27 @@ def _nifti(path: Path, images: Spool, scan: Scan, slices: range) -> None:
             file.write(np.abs(images[index * scan.frames + frame]).tobytes("F"))
 
 
-def _png(path: Path, images: Spool, scan: Scan, slices: range) -> None:
-    chosen = np.linspace(0, len(images) - 1, min(len(images), SHEET_TILES)).round().astype(int)
-    tiles = np.stack([np.abs(images[index]) for index in chosen])
-    white = np.quantile(tiles, 0.998) or tiles.max() or 1
-    columns = math.ceil(math.sqrt(len(tiles)))
-    tiles = np.round(255 * np.minimum(tiles / white, 1)).astype(np.uint8)
-    tiles = np.pad(tiles, ((0, -len(tiles) % columns), (0, 0), (0, 0)))
-    sheet = np.vstack([np.hstack(row) for row in tiles.reshape(-1, columns, *images.shape)])
-    Image.fromarray(sheet).save(path, "PNG")
+def _dicom(path: Path, images: Spool, scan: Scan, slices: range) -> None:
+    from sharpjax.io.scans.dicom import write_dicom
+
+    write_dicom(path, images, scan, slices)
+
+
+def _mrd(path: Path, images: Spool, scan: Scan, slices: range) -> None:
+    from sharpjax.io.scans.mrd_images import write_images
+
+    write_images(path, images, scan, slices)
 
 
 WRITERS: dict[str, Writer] = {
-    ".png": _png,
+    ".png": sheets.write_png,
+    ".gif": sheets.write_gif,
     ".cfl": _cfl,
     ".npy": _npy,
     ".mat": _mat,
     ".h5": _h5,
     ".nii": _nifti,
     ".nii.gz": _nifti,
+    ".dcm": _dicom,
+    ".mrd": _mrd,
 }

@@ -14,7 +14,7 @@ MAX_SIDE = 4096
 MAX_COILS = 256
 MAX_SLICE_SAMPLES = 2**27
 MAX_IMAGES = 2**18
-MAX_IN_MEMORY = 2**33
+LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
 Reader = Callable[[int, int], np.ndarray]
 FrameAxes = tuple[tuple[str, int], ...]
@@ -27,6 +27,25 @@ class Hints:
     variable: str | None = None
     coil_axis: int | None = None
     domain: str | None = None
+    axes: str | None = None
+    measurement: int | None = None
+    alternating: str | None = None
+    copy_patient: bool = False
+
+
+@dataclasses.dataclass(frozen=True)
+class Exam:
+    """What a viewer shows beside the images. Times are in milliseconds, and 0 is unknown.
+
+    `patient` is keyed by DICOM keyword, and stays empty unless the user asks for it.
+    """
+
+    repetition_time: float = 0
+    echo_times: tuple[float, ...] = ()
+    flip_angle: float = 0
+    tesla: float = 0
+    position: str = ""
+    patient: dict[str, str] = dataclasses.field(default_factory=dict, repr=False)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,6 +73,10 @@ class Scan:
         frame_axes: what the frames are, as (kind, count) with the slowest first. The kinds are
             echo, time, repetition, set and frame, which says nothing. Empty if it is not known.
         warnings: what the reader left out or had to assume.
+        placements: an affine like `affine` for each slice by itself, at slice index 0. They exist
+            also where slices cross or are unevenly spaced.
+        plane: the names of the last two axes of `shape`.
+        exam: the settings of the acquisition.
     """
 
     path: Path
@@ -75,6 +98,9 @@ class Scan:
     notes: tuple[str, ...] = ()
     frame_axes: FrameAxes = ()
     warnings: tuple[str, ...] = ()
+    placements: np.ndarray | None = None
+    plane: tuple[str, str] = ("readout", "phase")
+    exam: Exam = dataclasses.field(default_factory=Exam)
 
     def __post_init__(self) -> None:
         check_size(self.path, self.shape, self.slices * self.frames)
@@ -100,7 +126,7 @@ def check_size(path: Path, shape: tuple[int, ...], images: int) -> None:
         if not least <= value <= most:
             raise SharpjaxError(
                 f"{path} claims {value} {what}, and the limits are {least} to {most}. Check its "
-                "header and the order of its axes (`coil_axis`), or split it."
+                "header and the order of its axes (`axes`), or split it."
             )
 
 
@@ -111,3 +137,24 @@ def check_stored(path: Path, claimed: int, held: int) -> None:
             f"{path} is truncated or its header is wrong: it claims {claimed} bytes of data and "
             f"holds at most {held}. Copy or export it again."
         )
+
+
+def unsupported(path: Path, what: str) -> SharpjaxError:
+    """The error for a kind of acquisition that sharpjax does not model."""
+    return SharpjaxError(
+        f"{path} holds {what} data, which sharpjax does not read from this format. Use a tool made "
+        "for it, such as BART or Gadgetron."
+    )
+
+
+def centred(kspace: np.ndarray, plane: tuple[int, ...]) -> np.ndarray:
+    """k-space (coil, readout, phase), cut or zero-padded about its centre to another plane."""
+    out = np.zeros((len(kspace), *plane), np.complex64)
+    shared = [min(pair) for pair in zip(plane, kspace.shape[1:], strict=True)]
+
+    def middle(array: np.ndarray) -> np.ndarray:
+        top, left = (n // 2 - m // 2 for n, m in zip(array.shape[1:], shared, strict=True))
+        return array[:, top : top + shared[0], left : left + shared[1]]
+
+    middle(out)[...] = middle(kspace)
+    return out

@@ -26,7 +26,7 @@ def write_record(draft: Path, source: Path, options: Options, report: Report) ->
         "format": FORMAT,
         "sharpjax": __version__,
         **_request(source, options),
-        "output": _digest([draft]),
+        "output": _digest(_parts(draft)),
         "found": report.facts,
         "warnings": report.warnings,
         "scores": report.scores
@@ -39,7 +39,7 @@ def is_done(output: Path, source: Path, options: Options) -> bool:
     """Whether `output` is whole, and was made from this input with these options and this prior."""
     try:
         record = json.loads(record_path(output).read_bytes())
-        wanted = _request(source, options) | {"output": _digest([output])}
+        wanted = _request(source, options) | {"output": _digest(_parts(output))}
         # An option that is newer than the record had its default.
         record["settings"] = _settings(Options()) | record["settings"]
         return all(record[key] == value for key, value in wanted.items())
@@ -70,7 +70,11 @@ def _settings(options: Options) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    return os.fspath(value) if isinstance(value, os.PathLike) else value.item()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value.tolist()
+
+
+def _parts(output: Path) -> list[Path]:
+    return sorted(output.glob("*.dcm")) if output.is_dir() else [output]
 
 
 def _digest(paths: list[Path]) -> str:

@@ -16,7 +16,7 @@ from sharpjax.io.spool import Spool
 from sharpjax.jobs.scans.options import Options
 from sharpjax.jobs.scans.reading_options import PathLike
 from sharpjax.jobs.scans.record import record_path, write_record
-from sharpjax.jobs.scans.study import study_scores
+from sharpjax.jobs.scans.study import Reference
 from sharpjax.jobs.scans.volume import Volume
 from sharpjax.mri.report import Report
 
@@ -58,8 +58,12 @@ def run_scan(
             inputs,
         )
     volume = Volume(source, options, report)
+    if output is not None and output.suffix.lower() == ".dcm" and volume.scan.placements is None:
+        report.note("DICOM", "secondary captures, since the scan has no scanner coordinates")
+    scored = options.undersample or options.reference
+    reference = Reference(volume.scan, volume.slices, options) if scored else None
     images = volume.reconstruct(None if output is None else output.absolute().parent, progress)
-    report.scores = study_scores(volume.source, options, images)
+    report.scores = reference.scores(images, report) if reference else None
     report.close()
     if output is not None and devices.leads():
         with whole_file(output) as draft:

@@ -1,0 +1,1 @@
+"""Files that hold one readout after another: ISMRMRD, and Siemens raw data."""
