@@ -77,7 +77,9 @@ def with_calibration(scan: Scan, path: Path, hints: Hints) -> Scan:
             f"{scan.shape[0]} and {scan.slices}. Give a `calibration` of the same coils and slices."
         )
     views = [np.multiply(s.voxel[:2], s.grid or s.shape[1:]).round(1) for s in (other, scan)]
-    if (1, 1, 1) not in (other.voxel, scan.voxel) and not np.allclose(*views, rtol=0.03):
+    if (1, 1, 1) not in (other.voxel, scan.voxel) and not np.allclose(
+        views[0], views[1], rtol=0.03
+    ):
         raise SharpjaxError(
             f"{path} encodes a field of view of {views[0].tolist()} mm, and the scan one of "
             f"{views[1].tolist()}. Give a `calibration` of the same field of view, or `maps`."
@@ -103,12 +105,12 @@ def _apart(scan: Scan, other: Scan) -> bool:
     if scan.placements is None or other.placements is None:
         return False
     middles, directions = [], []
-    for one in (scan, other):
-        affine = np.mean(one.placements, 0)[:3]
+    for one, placements in ((scan, scan.placements), (other, other.placements)):
+        affine = placements.mean(0)[:3]
         middles.append(affine @ [*np.array(one.image_shape) // 2, 0, 1])
         directions.append(affine[:, :3] / np.reshape(one.voxel, (1, 3)))
     far = np.linalg.norm(middles[0] - middles[1]) > max(*scan.voxel, *other.voxel)
-    return bool(far or not np.allclose(*directions, atol=0.02))
+    return bool(far or not np.allclose(directions[0], directions[1], atol=0.02))
 
 
 def _is_kspace(data: np.ndarray) -> bool:

@@ -66,7 +66,7 @@ def _study(scan: Scan, step: float) -> Dataset:
     file.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
     file.SpecificCharacterSet, file.Modality = "ISO_IR 192", "MR"
     unknown = (*PATTERNS, "StudyTime", "StudyID", "AccessionNumber", "ReferringPhysicianName")
-    file.update(dict.fromkeys((*unknown, "Laterality", "Manufacturer"), ""))
+    _leave_empty(file, *unknown, "Laterality", "Manufacturer")
     file.StudyInstanceUID = uid.generate_uid(None)
     for keyword, value in exam.patient.items():
         value = value.replace("-", "") if keyword.endswith("Date") else value
@@ -88,13 +88,19 @@ def _study(scan: Scan, step: float) -> Dataset:
     file.SOPClassUID, file.FrameOfReferenceUID = uid.MRImageStorage, uid.generate_uid(None)
     file.PatientPosition = exam.position if exam.position in POSITIONS else ""
     file.ScanningSequence, file.SequenceVariant = "RM", "NONE"
-    file.update(dict.fromkeys(("PositionReferenceIndicator", "ScanOptions", "EchoTrainLength"), ""))
+    _leave_empty(file, "PositionReferenceIndicator", "ScanOptions", "EchoTrainLength")
     file.MRAcquisitionType = "3D" if scan.volumetric else "2D"
     file.RepetitionTime = _decimal(exam.repetition_time) if exam.repetition_time else ""
-    for keyword, value in (("FlipAngle", exam.flip_angle), ("MagneticFieldStrength", exam.tesla)):
-        if value:
-            setattr(file, keyword, _decimal(value))
+    for keyword, number in (("FlipAngle", exam.flip_angle), ("MagneticFieldStrength", exam.tesla)):
+        if number:
+            setattr(file, keyword, _decimal(number))
     return file
+
+
+def _leave_empty(file: Dataset, *keywords: str) -> None:
+    """The standard requires these to be present, even when they are not known."""
+    for keyword in keywords:
+        setattr(file, keyword, "")
 
 
 def _units(step: float) -> Dataset:

@@ -35,14 +35,15 @@ def _fastmri(path: Path, found: dict[str, h5py.Dataset], kspace: Stored, hints: 
     """Single- and multi-coil files, for training (with a target) or testing (with a mask)."""
     slices, *coils, rows, columns = kspace.shape
     names = ["slice", *["coil"] * len(coils), "readout", "phase"]
-    measured, crop, voxel = np.ones(columns, bool), (rows, columns), (1.0, 1.0, 1.0)
-    protocol, warnings = _protocol(path, found, hints), ()
+    measured, crop = np.ones(columns, bool), (rows, columns)
+    protocol = _protocol(path, found, hints)
+    warnings: tuple[str, ...] = ()
     if protocol is None and hints.domain is None:
         refuse_misplaced_coils(path, kspace, names, plane_first=False)
         warnings = hidden_partitions(kspace, names)
     scan = named_scan(path, "fastMRI", kspace, names, hints)
     if protocol:
-        crop, voxel = (protocol.recon.matrix[0], protocol.recon.matrix[1]), protocol.recon.voxel
+        crop = (protocol.recon.matrix[0], protocol.recon.matrix[1])
         measured = _within_limits(protocol, scan.read(slices // 2, 0))
     notes = (f"{np.sum(~measured)} columns are padding, so unmeasured",) * (not measured.all())
     if "mask" in found:
@@ -62,7 +63,7 @@ def _fastmri(path: Path, found: dict[str, h5py.Dataset], kspace: Stored, hints: 
         read=lambda index, frame: np.where(measured, scan.read(index, frame), 0),
         crop=crop,
         reference=target.__getitem__ if usable and target is not None else None,
-        voxel=voxel,
+        voxel=protocol.recon.voxel if protocol else scan.voxel,
         notes=notes,
         warnings=warnings,
         exam=protocol.exam if protocol else scan.exam,

@@ -41,11 +41,11 @@ def refuse_misplaced_coils(path: Path, array: Stored, names: list[str], plane_fi
     space = [axis for axis, name in enumerate(names) if name in SPACE]
     coils = array.shape[names.index("coil")] if "coil" in names else 1
     short = min(space, key=lambda axis: array.shape[axis], default=None)
-    most = USUAL_COILS if len(space) == 3 and coils == 1 else coils
+    most = USUAL_COILS if len(space) == 3 else coils
     if short is None or array.shape[short] > most:
         return
-    found = [axis for axis in range(len(names)) if _gathered(array, axis) > 0.8]
-    if short not in found and len(found) >= 2:
+    others = (_gathered(array, axis) > 0.8 for axis in range(len(names)) if axis != short)
+    if _gathered(array, short) < 0.65 and sum(others) >= 2:
         raise SharpjaxError(
             f"{path} is {array}, and axis {short} does not look like one of k-space, as the usual "
             f"order has it. {proposal(array, plane_first)}"
@@ -136,10 +136,10 @@ def _likely_names(array: Stored, plane_first: bool) -> list[str]:
 def _gathered(array: Stored, axis: int) -> float:
     """The share of the energy in the middle quarter of an axis, near the middle of the others."""
     size, reach = array.shape[axis], 3 if len(array.shape) < 6 else 1
-    if not 6 <= size <= 2**16:
+    if not 4 <= size <= 2**16:
         return 0
     index = [slice(max(0, n // 2 - reach), n // 2 + reach + 1) for n in array.shape]
     index[axis] = slice(None)
     part = np.moveaxis(array.take(tuple(index)), axis, 0).reshape(size, -1)
-    energy, half = (np.abs(part.astype(complex)) ** 2).sum(1), max(1, size // 8)
+    energy, half = (np.abs(part.astype(complex)) ** 2).sum(1), (size + 2) // 8
     return float(energy[size // 2 - half : size // 2 + half + 1].sum() / (energy.sum() or 1))

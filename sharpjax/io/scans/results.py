@@ -102,7 +102,6 @@ def _mrd(path: Path, images: Spool, scan: Scan, slices: range) -> None:
 
 WRITERS: dict[str, Writer] = {
     ".png": sheets.write_png,
-    ".gif": sheets.write_gif,
     ".cfl": _cfl,
     ".npy": _npy,
     ".mat": _mat,
@@ -111,4 +110,5 @@ WRITERS: dict[str, Writer] = {
     ".nii.gz": _nifti,
     ".dcm": _dicom,
     ".mrd": _mrd,
+    ".gif": sheets.write_gif,
 }
