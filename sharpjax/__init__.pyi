@@ -10,6 +10,7 @@ from .families.base import Family as Family
 from .families.blur import BlurFamily as BlurFamily
 from .families.i2sb import i2sb_alphas as i2sb_alphas
 from .families.mask import MaskFamily as MaskFamily
+from .jobs.priors.saving import save_prior as save_prior
 from .jobs.scans.run import reconstruct as reconstruct
 from .mri.calibration.coils import compress_coils as compress_coils
 from .mri.calibration.espirit import espirit as espirit
@@ -30,7 +31,6 @@ from .priors.function import denoiser_prior as denoiser_prior
 from .priors.regularisation import regulariser as regulariser
 from .priors.regularisation import regulariser_gradient as regulariser_gradient
 from .priors.store import load_prior as load_prior
-from .priors.store import save_prior as save_prior
 from .solvers.base import Solver as Solver
 from .solvers.choice import method as method
 from .solvers.driver import run as run

@@ -1,4 +1,4 @@
-"""Find, load and save priors."""
+"""Find and load priors."""
 
 import dataclasses
 import os
@@ -9,10 +9,10 @@ import jax
 from sharpjax._core.errors import SharpjaxError
 from sharpjax.priors import checkpoint
 from sharpjax.priors.base import Prior
-from sharpjax.priors.description import describe, describe_family, described, described_family
+from sharpjax.priors.description import described, described_family
 from sharpjax.priors.exact import GaussianMixturePrior, GaussianPrior
 from sharpjax.priors.network import NetworkPrior
-from sharpjax.priors.networks.weights import weights_of, with_weights
+from sharpjax.priors.networks.weights import with_weights
 
 SHIPPED = Path(__file__).parents[1] / "weights"
 EXACT = {"gaussian": GaussianPrior, "gaussian-mixture": GaussianMixturePrior}
@@ -43,27 +43,6 @@ def load_network(name: str | os.PathLike[str]) -> NetworkPrior:
     if not isinstance(prior := load_prior(name), NetworkPrior):
         raise SharpjaxError(f"{os.fspath(name)} holds no network. Name a trained prior.")
     return prior
-
-
-def save_prior(prior: Prior, folder: str | os.PathLike[str]) -> None:
-    """Write a trained or an exact prior to a new folder, which `load_prior` and `prior=` take.
-
-    The folder appears whole or not at all, and holds no code.
-    """
-    target, exact = Path(folder), {kind: form for form, kind in EXACT.items()}
-    if target.exists() and (not target.is_dir() or any(target.iterdir())):
-        raise SharpjaxError(f"{target} exists already. Name a new folder, or delete that one.")
-    if isinstance(prior, NetworkPrior):
-        checkpoint.write(target, describe(prior), {"weights": weights_of(prior.network)})
-    elif type(prior) in exact:
-        arrays = {name: value for name, value in vars(prior).items() if name != "family"}
-        description = {"form": exact[type(prior)], "family": describe_family(prior.family)}
-        checkpoint.write(target, description, {"weights": arrays})
-    else:
-        raise SharpjaxError(
-            f"A {type(prior).__name__} is code, which a folder cannot hold. Save a prior that came "
-            "from load_prior, or an exact one; for your own, store jax.tree.leaves(prior)."
-        )
 
 
 def locate(name: str | os.PathLike[str]) -> Path:

@@ -13,6 +13,7 @@ from sharpjax.priors.description import assemble, describe
 from sharpjax.priors.network import NetworkPrior
 from sharpjax.priors.networks.catalogue import PRESETS
 from sharpjax.priors.networks.weights import Weights, weights_of, with_weights
+from sharpjax.solvers.constants import in_full
 from sharpjax.solvers.fast import FastShaRP
 from sharpjax.solvers.schedules.settling import Settling
 from sharpjax.training.domain import Domain
@@ -91,7 +92,7 @@ def save(run: Path, prior: NetworkPrior, settings: Settings, step: int, state: S
     training |= {f"raw-{name}": value for name, value in state.weights.items()}
     training |= {f"average-{k}": v for k, v in state.average.items() if k.startswith(PREFIX)}
     groups = {"weights": weights_of(prior.network), "training": training}
-    checkpoint.write(run / f"step-{step:09d}", record | describe(prior), groups)
+    checkpoint.write(run / f"step-{step:09d}", record | describe(in_full(prior)), groups)
     for old in store.checkpoints(run)[:-2]:
         discard_folder(old)
 

@@ -10,6 +10,7 @@ from sharpjax.priors import checkpoint, store
 from sharpjax.priors.description import describe
 from sharpjax.priors.networks.weights import weights_of
 from sharpjax.solvers.choice import named_solver
+from sharpjax.solvers.constants import in_full
 from sharpjax.training.domain import Data
 from sharpjax.training.tuning import tune
 
@@ -39,7 +40,7 @@ def tune_prior(
     say(f"step {tuned.step_size:g}, strength {tuned.strength:g}")
     say(f"score {tuned.after:.2f} dB, from {tuned.before:.2f} dB")
     found = {"step_size": tuned.step_size, "strength": tuned.strength}
-    new = describe(prior.with_defaults(solver.name, found))
+    new = describe(in_full(prior.with_defaults(solver.name, found)))
     description = checkpoint.read_description(folder) | new
     if output is None:
         checkpoint.rewrite_description(folder, description)
