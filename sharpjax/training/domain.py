@@ -47,10 +47,12 @@ class Domain(abc.ABC):
     Attributes:
         defaults: the solvers' settings for a prior that is trained to restore.
         settling: the default solver's, from which training through it starts.
+        least_error: what that training adds to a squared error before taking its logarithm.
     """
 
     defaults: ClassVar[Defaults]
     settling: ClassVar[dict[str, float]]
+    least_error: ClassVar[float] = 1e-5
 
     @abc.abstractmethod
     def images(self, settings: Settings) -> Images:

@@ -22,11 +22,10 @@ PREFIX = "schedule-"
 LEARNED = (
     *("momentum", "first_level", "level_floor", "level_per_noise", "coupling", "noise_floor"),
     *("coupling_power", "first_coupling", "final_coupling", "final_coupling_per_noise"),
-    *("dual_kept", "cooling", "reheating", "forgetting"),
+    *("dual_kept", "cooling", "reheating", "forgetting", "first_coupling_per_noise"),
 )
 CEILINGS = {"momentum": 0.9, "dual_kept": 1.0, "cooling": 0.85}
 COLD_SHARE = 0.5
-LEAST_ERROR = 1e-5
 
 
 def logarithms(prior: NetworkPrior) -> Weights:
@@ -50,7 +49,7 @@ def solver_with(prior: NetworkPrior, constants: Weights) -> FastShaRP:
 
 
 def solving_loss(
-    settings: Settings, prior: NetworkPrior, solver: FastShaRP, case: Case, key: Array
+    settings: Settings, prior: NetworkPrior, solver: FastShaRP, case: Case, key: Array, least: float
 ) -> Array:
     """The logarithm of the error, half for the result and half for the later steps before it.
 
@@ -67,7 +66,7 @@ def solving_loss(
         squared = abs2(x - truth)
         if jnp.iscomplexobj(x):  # Most users look at the magnitude.
             squared = squared / 4 + (jnp.sqrt(abs2(x) + 1e-8) - jnp.abs(truth)) ** 2
-        return jnp.log(jnp.mean(squared) + LEAST_ERROR)
+        return jnp.log(jnp.mean(squared) + least)
 
     def advance(state: State, index: Array) -> tuple[State, Array]:
         state = solver.step(problem, state, index, jax.random.fold_in(key, index))

@@ -53,7 +53,7 @@ def example_loss(
     restoring_key, solving_key = jax.random.split(key)
     restoring = restoration_loss(domain, trainee, example.target, restoring_key)
     solver = solver_with(prior, learned(weights))
-    solving = solving_loss(settings, prior, solver, example, solving_key)
+    solving = solving_loss(settings, prior, solver, example, solving_key, domain.least_error)
     return solving + RESTORATION_WEIGHT * restoring
 
 

@@ -31,7 +31,8 @@ class Schedule(abc.ABC):
         coupling: the last w, over |A|^2 (noise / last level)^2.
         noise_floor: the least noise that w allows for.
         coupling_power: w falls with this power of the level's rise.
-        first_coupling: w in the first data step, over |A|^2.
+        first_coupling: w in the first data step, over |A|^2,
+        first_coupling_per_noise: plus the square of this times the noise.
         least_coupling: if given, w is at least this times noise^1.5 / level, less what A blocks.
             The prior sees the noise amplified by 1 / w, and keeps what exceeds its level.
         final_coupling: a factor on w in the data step after the last,
@@ -51,6 +52,7 @@ class Schedule(abc.ABC):
     noise_floor: Scalar = 0.003
     coupling_power: Scalar = 1.0
     first_coupling: Scalar = 0.03
+    first_coupling_per_noise: Scalar = 0.0
     least_coupling: Scalar | None = None
     final_coupling: Scalar = 2.5
     final_coupling_per_noise: Scalar = 0.0
