@@ -1,12 +1,30 @@
 """Write test scans as other software does."""
 
+import itertools
+
 import h5py
 import ismrmrd
 import numpy as np
 
+from sharpjax._core.fourier import to_image
+from sharpjax.io.atomic import whole_file
+from sharpjax.io.scans.formats import open_scan
+from sharpjax.io.scans.results import writer_for
+from sharpjax.io.scans.scan import Hints
+from sharpjax.io.spool import Spool
+from sharpjax.mri.preparation import on_final_grid
+
 
 def header(
-    encoded, recon=None, view=None, recon_view=None, limits=None, trajectory="cartesian", extra=""
+    encoded,
+    recon=None,
+    view=None,
+    recon_view=None,
+    limits=None,
+    trajectory="cartesian",
+    extra="",
+    vendor="",
+    parameters=None,
 ):
     def space(name, matrix, extent):
         size, field = ("<x>{}</x><y>{}</y><z>{}</z>".format(*v) for v in (matrix, extent))
@@ -17,14 +35,21 @@ def header(
 
     last, centre = limits or (encoded[1] - 1, encoded[1] // 2)
     recon = recon or encoded
+    own = "".join(
+        f"<userParameterLong><name>{name}</name><value>{value}</value></userParameterLong>"
+        for name, value in (parameters or {}).items()
+    )
     return (
         '<?xml version="1.0"?><ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD">'
-        "<subjectInformation><patientName>PRIVATE NAME</patientName></subjectInformation><encoding>"
+        "<subjectInformation><patientName>PRIVATE NAME</patientName></subjectInformation>"
+        f"<acquisitionSystemInformation><systemVendor>{vendor}</systemVendor>"
+        "</acquisitionSystemInformation><encoding>"
         + space("encodedSpace", encoded, view or encoded)
         + space("reconSpace", recon, recon_view or recon)
         + "<encodingLimits><kspace_encoding_step_1><minimum>0</minimum>"
         f"<maximum>{last}</maximum><center>{centre}</center></kspace_encoding_step_1>"
-        f"</encodingLimits><trajectory>{trajectory}</trajectory>{extra}</encoding></ismrmrdHeader>"
+        f"</encodingLimits><trajectory>{trajectory}</trajectory>{extra}</encoding>"
+        f"<userParameters>{own}</userParameters></ismrmrdHeader>"
     )
 
 
@@ -45,11 +70,15 @@ def readouts(kspace, **options):
     return [readout(kspace[..., line], line=line, **options) for line in measured]
 
 
-def write_mrd(path, xml, acquisitions):
-    with ismrmrd.Dataset(path) as dataset:
+def write_mrd(path, xml, acquisitions, group="dataset"):
+    records = np.zeros(len(acquisitions), ismrmrd.hdf5.acquisition_dtype)
+    for record, one in zip(records, acquisitions, strict=True):
+        record["head"] = np.frombuffer(one.getHead(), ismrmrd.hdf5.acquisition_header_dtype)[0]
+        record["traj"], record["data"] = one.traj.ravel(), one.data.view("f4").ravel()
+    with ismrmrd.Dataset(path, group) as dataset:
         dataset.write_xml_header(xml)
-        for acquisition in acquisitions:
-            dataset.append_acquisition(acquisition)
+    with h5py.File(path, "a") as file:
+        file[group].create_dataset("data", data=records, maxshape=(None,))
     return path
 
 
@@ -65,4 +94,20 @@ def write_mat73(path, **arrays):
             file[name] = np.rec.fromarrays([array.T.real, array.T.imag], names="real,imag")
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+    return path
+
+
+def scan_of(path, **hints):
+    return open_scan(path, Hints(**hints))
+
+
+def write_plain(path, scan, slices=None):
+    """Write the root sum of squares of a scan through the writers, with no solve."""
+    slices = slices or range(scan.slices)
+    images = Spool(len(slices) * scan.frames, scan.image_shape)
+    for place, (index, frame) in enumerate(itertools.product(slices, range(scan.frames))):
+        coils = on_final_grid(scan, to_image(scan.read(index, frame)))
+        images[place] = np.linalg.norm(coils, axis=0)
+    with whole_file(path) as draft:
+        writer_for(path)(draft, images, scan, slices)
     return path

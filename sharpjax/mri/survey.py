@@ -44,13 +44,9 @@ def scanned_noise(scan: Scan) -> float | None:
 
 def refuse_images(scan: Scan, data: np.ndarray) -> None:
     """k-space gathers its energy in a few samples. If the transform does so instead, raise."""
-    transform = root_sum_of_squares(to_kspace(data)) ** 2
-    here, there = _gathered(root_sum_of_squares(data) ** 2), _gathered(transform)
-    # A tiny object's k-space is spread out too, but the object need not lie at the centre or at
-    # an edge, as the peak of a k-space does; nor are images riddled with zeros.
-    peak = np.array(np.unravel_index(transform.argmax(), transform.shape)) / transform.shape
-    central = (np.abs((2 * peak + 0.5) % 1 - 0.5) < 0.15).all()
-    if there > max(0.5, here + 0.25) and central and not _has_gaps(data):
+    here, there = _gathered(data), _gathered(to_kspace(data))
+    # The k-space of a tiny object is spread out too, but images are not riddled with zeros.
+    if there > max(0.5, here + 0.25) and not _has_gaps(data):
         raise SharpjaxError(
             f"{scan.path} looks like coil images, not k-space: {scan.format}, (coil, row, "
             f"column) = {scan.shape}. Add `domain='image'`, or `domain='kspace'` if it is k-space."
@@ -59,8 +55,7 @@ def refuse_images(scan: Scan, data: np.ndarray) -> None:
 
 def is_kspace(data: np.ndarray) -> bool:
     """Whether (coil, row, column) gathers its energy more than its transform does."""
-    here, there = (_gathered(root_sum_of_squares(a) ** 2) for a in (data, to_kspace(data)))
-    return here > there
+    return _gathered(data) > _gathered(to_kspace(data))
 
 
 def peak_offset(kspace: np.ndarray) -> tuple[int, int]:
@@ -81,8 +76,8 @@ def _has_gaps(data: np.ndarray) -> bool:
     return bool(holes.sum() > 0.2 * mask.sum() or lines > 8)
 
 
-def _gathered(power: np.ndarray) -> float:
-    power = np.sort(power, None)
+def _gathered(data: np.ndarray) -> float:
+    power = np.sort(root_sum_of_squares(data) ** 2, None)
     return float(power[-(len(power) // 50 + 1) :].sum() / (power.sum() or 1))
 
 

@@ -195,3 +195,18 @@ def test_quality_is_a_choice_of_options_that_flags_override(scan):
     assert np.array_equal(fast.image, spelt_out.image)
     with pytest.raises(sharpjax.SharpjaxError, match="fast or default or best"):
         sharpjax.reconstruct(scan, quality="high")
+
+
+def test_a_folder_of_siemens_files_becomes_dicom_and_continues(tmp_path, quick):
+    from twix_files import NAME, blocks, protocol, write_twix
+
+    (source := tmp_path / "scans").mkdir()
+    write_twix(source / "a.dat", (protocol(48, 40, flReadoutOSFactor=1), blocks(FULL)))
+    command = ("mri", source, "-o", tmp_path / "out", "--format", "dcm")
+    said = sharpjax_command(*command, **quick).output
+    assert [p.name for p in (tmp_path / "out" / "a.dcm").iterdir()] == ["series001-000001.dcm"]
+    assert NAME not in said + (tmp_path / "out" / "a.dcm.json").read_text()
+    assert "already done" in sharpjax_command(*command, **quick).output
+    said = sharpjax_command(*command, "--copy-patient", **quick).output
+    assert NAME.encode() in next((tmp_path / "out" / "a.dcm").iterdir()).read_bytes()
+    assert NAME not in said + (tmp_path / "out" / "a.dcm.json").read_text()

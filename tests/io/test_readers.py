@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import scipy.io
 from helpers import error, fft, head_kspace, ifft, lines, normal, write_cfl
-from scan_files import header, readout, readouts, write_h5, write_mat73, write_mrd
+from runaway import spin, swell
+from scan_files import header, readout, readouts, scan_of, write_h5, write_mat73, write_mrd
 
 from sharpjax import SharpjaxError
-from sharpjax.io.scans.formats import open_scan
-from sharpjax.io.scans.scan import Hints
+from sharpjax.io.isolation import isolated
 
 K = head_kspace((24, 20), 3) * lines(20, 2, 8)
 LAST = K.transpose(1, 2, 0)
@@ -36,10 +36,6 @@ WRITERS = {
 }
 
 
-def scan_of(path, **hints):
-    return open_scan(path, Hints(**hints))
-
-
 @pytest.mark.parametrize("kind", WRITERS)
 def test_formats_are_told_apart_by_content(tmp_path, kind):
     path = WRITERS[kind](tmp_path / "SCAN.H5")
@@ -51,9 +47,9 @@ def test_formats_are_told_apart_by_content(tmp_path, kind):
 
 
 @pytest.mark.parametrize("kind", WRITERS)
-def test_damage_ends_in_data_or_a_clear_error(tmp_path, kind):
+def test_damage_is_a_clear_error_or_stays_where_it_fell(tmp_path, kind):
     path = WRITERS[kind](tmp_path / "scan.h5")
-    random, refused = np.random.default_rng(0), 0
+    random, refused, misread = np.random.default_rng(0), 0, 0
     files = {p: p.read_bytes() for p in sorted(tmp_path.iterdir())}
     for trial in range(60):
         folder = tmp_path / str(trial)
@@ -70,10 +66,15 @@ def test_damage_ends_in_data_or_a_clear_error(tmp_path, kind):
                     content[place : place + 4] = random.choice([b"\xff\xff\xff\x7f", b"9999"])
             (folder / original.name).write_bytes(content)
         try:
-            assert np.isfinite(scan_of(folder / path.name).read(0, 0)).all()
+            found = scan_of(folder / path.name).read(0, 0)
         except SharpjaxError:
             refused += 1
-    assert refused >= 15
+            continue
+        # Four bytes span two samples at most. Only a header that is still valid can change more.
+        same = found.shape == K.shape and np.sum(found != K) <= 2
+        assert same or trial % 3, "a truncated file was read as another scan"
+        misread += not same
+    assert refused >= 15 and misread <= 2
 
 
 def test_a_crash_of_the_hdf5_library_is_a_clear_error(tmp_path):
@@ -82,6 +83,22 @@ def test_a_crash_of_the_hdf5_library_is_a_clear_error(tmp_path):
     path.write_bytes(path.read_bytes().replace(b"\x19\x01\x00\x00", b"\x19\x05\x00\x00", 1))
     with pytest.raises(SharpjaxError, match="parser crashes"):
         scan_of(path)
+
+
+def test_the_helper_process_survives_a_crash_of_scipys_parser(tmp_path):
+    path = saved(scipy.io.savemat, tmp_path / "a.mat", {"k": LAST})
+    content = bytearray(path.read_bytes())
+    content[content.index(b"k\0\0\0") + 4] = 200  # The type of the samples, which SciPy trusts.
+    (tmp_path / "b.mat").write_bytes(content)
+    with pytest.raises(SharpjaxError, match="damaged"):
+        scan_of(tmp_path / "b.mat")
+    assert np.array_equal(scan_of(path).read(0, 0), K)
+
+
+@pytest.mark.parametrize(("parser", "words"), [(spin, "hangs"), (swell, "allocate")])
+def test_a_parser_has_limited_time_and_memory(tmp_path, parser, words):
+    with pytest.raises(ValueError, match=words):
+        isolated(parser, tmp_path)
 
 
 def test_lying_headers_are_refused_before_memory_is_taken(tmp_path):

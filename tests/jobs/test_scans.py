@@ -111,7 +111,7 @@ def test_a_residual_at_odds_with_the_noise_is_a_warning(solve, recwarn):
 
 
 def test_coil_images_are_noticed(solve):
-    with pytest.raises(sharpjax.SharpjaxError, match="domain=.image"):
+    with pytest.raises(sharpjax.SharpjaxError, match="domain='image'"):
         solve(ifft(FULL))
     assert error(abs(solve(ifft(FULL), domain="image").image), TRUTH) < 1e-4
 
@@ -141,9 +141,12 @@ def test_a_noise_scan_whitens_and_oversampling_is_removed(tmp_path, quick):
     noise = [readout(gains[:, 0] * normal(seed, (4, 96)), [19]) for seed in range(1, 20)]
     result = sharpjax.reconstruct(write_mrd(tmp_path / "a.h5", xml, noise + readouts(y)), **quick)
     assert result.image.shape == (48, 40)
-    assert {"whitening", "readout"} < set(result.facts)
-    assert float(result.facts["noise level"].split(",")[0]) == pytest.approx(0.025, 0.05)
-    assert psnr(result.image, TRUTH) > psnr(rss(y)[24:72], TRUTH)
+    sigma = np.sqrt(np.mean(gains**2))
+    assert float(result.facts["noise level"].split(",")[0]) == pytest.approx(sigma, 0.05)
+    # The unmeasured lines must be predicted from the three quiet coils, not from the loud one.
+    ideal = rss(np.where(MASK, y, clean))[24:72]
+    blind = sharpjax.reconstruct(write_mrd(tmp_path / "b.h5", xml, readouts(y)), **quick).image
+    assert error(abs(result.image), ideal) < 0.7 * error(abs(blind), ideal)
 
 
 def test_a_larger_recon_matrix_means_interpolation(tmp_path, quick):
@@ -167,24 +170,22 @@ def test_the_ismrmrd_generators_files_need_no_options(tmp_path, flags):
         assert error(abs(frame)[truth > 0.01], truth[truth > 0.01]) < 0.12
 
 
-def test_bart_reads_ours_and_we_read_its_phantom_and_maps(tmp_path, quick):
-    y, x, maps = (tmp_path / name for name in ("y", "x", "maps"))
-    tool("bart", "phantom", "-k", "-s", 4, "-x", 40, y)
-    tool("bart", "ecalib", y, maps)
-    sharpjax.reconstruct(y, x.with_suffix(".cfl"), maps=maps, **quick)
-    for step in (
-        "fft -u -i 3 y coils",
-        "rss 8 coils truth",
-        "cabs x ours",
-        "nrmse -t 1e-4 truth ours",
-    ):
-        tool(
-            "bart",
-            *(
-                tmp_path / w
-                if (tmp_path / f"{w}.cfl").exists() or w in ("coils", "truth", "ours")
-                else w
-                for w in step.split()
-            ),
-        )
-    assert read_cfl(x).shape == read_cfl(tmp_path / "truth").shape
+def test_with_barts_maps_we_unfold_as_bart_does(tmp_path, quick):
+    full, y, maps, theirs, ours = (tmp_path / name for name in ("full", "y", "m", "theirs", "x"))
+    write_cfl(full, FULL.transpose(1, 2, 0)[:, :, None])
+    write_cfl(y, (FULL * lines(40, 2, 0)).transpose(1, 2, 0)[:, :, None])
+    tool("bart", "ecalib", "-m1", "-c0", full, maps)
+    tool("bart", "pics", "-S", "-r", 1e-4, y, maps, theirs)
+    sharpjax.reconstruct(y, ours.with_suffix(".cfl"), maps=maps, **quick)
+    # The phase is that of the maps, so the complex images compare.
+    assert read_cfl(ours).shape == read_cfl(theirs).shape
+    assert float(tool("bart", "nrmse", "-s", theirs, ours).split()[-1]) < 0.06
+    assert error(abs(read_cfl(ours)), abs(read_cfl(theirs))) < 0.06
+
+
+def test_a_calibration_scan_may_be_coarse_and_is_not_taken_for_maps(solve, tmp_path):
+    y = FULL * lines(40, 2, 0)
+    np.save(tmp_path / "low.npy", FULL[:, 12:36, 10:30])
+    assert psnr(solve(y, calibration=tmp_path / "low.npy").image, TRUTH) > psnr(rss(y), TRUTH) + 8
+    with pytest.raises(sharpjax.SharpjaxError, match=r"k-space, not coil maps.*`calibration`"):
+        solve(y, maps=FULL * lines(40, 99))

@@ -118,4 +118,5 @@ def _is_kspace(data: np.ndarray) -> bool:
     size = np.linalg.norm(data.astype(complex), axis=0)
     rows, columns = size.shape
     middle = size[3 * rows // 8 : 5 * rows // 8 + 1, 3 * columns // 8 : 5 * columns // 8 + 1]
-    return bool(size.any() and (middle**2).max() > 0.03 * (size**2).sum() > 10 * size.mean() ** 2)
+    gathered = np.sum(middle**2) > 0.7 * np.sum(size**2)
+    return bool(gathered and size.max() > 10 * np.median(size[size > 0]))

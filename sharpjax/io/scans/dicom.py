@@ -4,6 +4,7 @@ import copy
 import datetime
 import io
 import re
+import uuid
 from pathlib import Path
 
 import numpy as np
@@ -67,7 +68,7 @@ def _study(scan: Scan, step: float) -> Dataset:
     file.SpecificCharacterSet, file.Modality = "ISO_IR 192", "MR"
     unknown = (*PATTERNS, "StudyTime", "StudyID", "AccessionNumber", "ReferringPhysicianName")
     _leave_empty(file, *unknown, "Laterality", "Manufacturer")
-    file.StudyInstanceUID = uid.generate_uid(None)
+    file.StudyInstanceUID = _shared_uid(exam, "study")
     for keyword, value in exam.patient.items():
         value = value.replace("-", "") if keyword.endswith("Date") else value
         if re.fullmatch(PATTERNS[keyword], value):
@@ -85,7 +86,7 @@ def _study(scan: Scan, step: float) -> Dataset:
         file.SOPClassUID, file.ConversionType = uid.SecondaryCaptureImageStorage, "WSD"
         file.PatientOrientation = ""
         return file
-    file.SOPClassUID, file.FrameOfReferenceUID = uid.MRImageStorage, uid.generate_uid(None)
+    file.SOPClassUID, file.FrameOfReferenceUID = uid.MRImageStorage, _shared_uid(exam, "frame")
     file.PatientPosition = exam.position if exam.position in POSITIONS else ""
     file.ScanningSequence, file.SequenceVariant = "RM", "NONE"
     _leave_empty(file, "PositionReferenceIndicator", "ScanOptions", "EchoTrainLength")
@@ -95,6 +96,10 @@ def _study(scan: Scan, step: float) -> Dataset:
         if number:
             setattr(file, keyword, _decimal(number))
     return file
+
+
+def _shared_uid(exam: Exam, role: str) -> str:
+    return f"2.25.{uuid.uuid5(uuid.NAMESPACE_OID, exam.token + role).int}"
 
 
 def _leave_empty(file: Dataset, *keywords: str) -> None:
@@ -117,8 +122,10 @@ def _units(step: float) -> Dataset:
 
 def _series(shared: Dataset, exam: Exam, number: int, echo: int, count: int) -> Dataset:
     file = copy.deepcopy(shared)
-    file.SeriesInstanceUID, file.SeriesNumber = uid.generate_uid(None), number
-    file.SeriesDescription = "sharpjax, research only" + f", contrast {number}" * (count > 1)
+    file.SeriesInstanceUID = uid.generate_uid(None)
+    file.SeriesNumber = number + count * bool(exam.title)
+    words = (f"sharpjax {exam.title}".strip(), "research only", f"contrast {number}")
+    file.SeriesDescription = ", ".join(words[: 2 + (count > 1)])
     time = exam.echo_times[echo] if echo < len(exam.echo_times) else 0
     file.EchoNumbers, file.EchoTime = echo + 1, _decimal(time) if time else ""
     return file

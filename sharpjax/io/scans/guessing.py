@@ -106,8 +106,12 @@ def _usual_coil_axis(path: Path, array: Stored, axes: list[int], plane_first: bo
 
 def proposal(array: Stored, plane_first: bool) -> str:
     """A sentence with the value of `axes` that most likely reads the array."""
-    names = ",".join(_likely_names(array, plane_first))
-    return f"Name its axes: `axes={names!r}` fits it, if that is what they are."
+    names, long = _likely_names(array, plane_first), np.flatnonzero(np.array(array.shape) > 1)
+    others = [name for name in names if name != "coil"]
+    usual = (others[:2] if plane_first else others[-2:]) == list(SPACE[:2])
+    enough = usual and "coil" in names and not {"partition", "complex"} & set(names)
+    short = f"; so does `coil_axis={long[names.index('coil')]}` alone" if enough else ""
+    return f"Name its axes: `axes={','.join(names)!r}` fits it, if that is what they are{short}."
 
 
 def _likely_names(array: Stored, plane_first: bool) -> list[str]:
@@ -115,15 +119,15 @@ def _likely_names(array: Stored, plane_first: bool) -> list[str]:
     shape = array.shape
     long = [axis for axis, n in enumerate(shape) if n > 1]
     space = [axis for axis in long if _gathered(array, axis) > 0.8]
-    space = sorted(space if len(space) >= 2 else long, key=lambda axis: -shape[axis])[
-        : 3 if len(space) > 2 else 2
-    ]
+    stacked = len(long) > 3 and not plane_first
+    count, space = (3, space) if len(space) >= 2 else (2, long[stacked:])
+    space = sorted(space, key=lambda axis: -shape[axis])[:count]
     names = dict(zip([*sorted(space[:2]), *space[2:]], SPACE, strict=False))
     rest, interleaved = [axis for axis in long if axis not in names], False
     if array.kind != "c" and rest:
         pairs = [axis for axis in rest if shape[axis] == 2]
         last = rest[-1] == len(shape) - 1 and shape[-1] % 2 == 0
-        if interleaved := last and shape[-1] > 2 and not pairs:
+        if interleaved := last and shape[-1] > 2:
             rest = rest[-1:]
         elif pairs:
             names[pairs[-1]] = "complex"

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import secrets
 from collections.abc import Callable
 from pathlib import Path
 
@@ -37,7 +38,8 @@ class Hints:
 class Exam:
     """What a viewer shows beside the images. Times are in milliseconds, and 0 is unknown.
 
-    `patient` is keyed by DICOM keyword, and stays empty unless the user asks for it.
+    `patient` is keyed by DICOM keyword, and stays empty unless the user asks for it. `title` names a
+    stack that is not the image itself. Stacks with one `token` share a DICOM study.
     """
 
     repetition_time: float = 0
@@ -46,6 +48,8 @@ class Exam:
     tesla: float = 0
     position: str = ""
     patient: dict[str, str] = dataclasses.field(default_factory=dict, repr=False)
+    title: str = ""
+    token: str = dataclasses.field(default_factory=secrets.token_hex, repr=False, compare=False)
 
 
 @dataclasses.dataclass(frozen=True)

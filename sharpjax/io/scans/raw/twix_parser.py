@@ -12,7 +12,7 @@ import numpy as np
 
 from sharpjax.io.isolation import Arrays, allow
 
-PATIENCE = 8
+PATIENCE = 5
 MAX_HEADER = 2**26
 MAX_BLOCKS = 2**23
 PADDING = 2048
