@@ -4,17 +4,16 @@ import dataclasses
 
 import numpy as np
 
-from sharpjax._core.fourier import root_sum_of_squares, sampled, to_image
+from sharpjax._core.fourier import sampled, to_image
 from sharpjax.io.scans.scan import Scan
-from sharpjax.mri.survey import scanned_noise
+from sharpjax.mri.survey import is_radial, scanned_noise
 
 CENTRAL_LINES = 12
 
 
 def doubts(scan: Scan, kspace: np.ndarray, alternating: str | None = None) -> list[str]:
     """Warnings about one slice. `alternating` is what the user has said of its signs."""
-    power = root_sum_of_squares(kspace) ** 2
-    if _spokes(power) or _spokes(power.T):
+    if is_radial(kspace):
         return [
             "every line is brightest in its middle and about as bright as the next, as in a radial "
             "scan, but the lines were placed on a grid. Such a scan needs its `trajectory`"
@@ -51,15 +50,6 @@ def believable_noise(scan: Scan, kspace: np.ndarray) -> Scan:
     )
     covariance = scan.covariance * (level / noise) ** 2
     return dataclasses.replace(scan, covariance=covariance, notes=(*scan.notes, note))
-
-
-def _spokes(power: np.ndarray) -> bool:
-    power = power[:, power.any(0)]
-    rows, energy = len(power), power.sum(0)
-    middle = power[7 * rows // 16 : 9 * rows // 16 + 1].sum(0)
-    if min(power.shape) < 16 or (middle < 0.6 * energy).any():
-        return False
-    return bool(energy.min() > 0.2 * energy.max())
 
 
 def _split(kspace: np.ndarray, axis: int) -> bool:

@@ -46,7 +46,7 @@ def refuse_images(scan: Scan, data: np.ndarray) -> None:
     """k-space gathers its energy in a few samples. If the transform does so instead, raise."""
     here, there = _gathered(data), _gathered(to_kspace(data))
     # The k-space of a tiny object is spread out too, but images are not riddled with zeros.
-    if there > max(0.5, here + 0.25) and not _has_gaps(data):
+    if there > max(0.5, here + 0.25) and not _has_gaps(data) and not is_radial(data):
         raise SharpjaxError(
             f"{scan.path} looks like coil images, not k-space: {scan.format}, (coil, row, "
             f"column) = {scan.shape}. Add `domain='image'`, or `domain='kspace'` if it is k-space."
@@ -56,6 +56,18 @@ def refuse_images(scan: Scan, data: np.ndarray) -> None:
 def is_kspace(data: np.ndarray) -> bool:
     """Whether (coil, row, column) gathers its energy more than its transform does."""
     return _gathered(data) > _gathered(to_kspace(data))
+
+
+def is_radial(kspace: np.ndarray) -> bool:
+    """Whether all its lines, along either axis, seem to pass through the centre of k-space."""
+    whole = root_sum_of_squares(kspace) ** 2
+    for power in (whole[:, whole.any(0)], whole[whole.any(1)].T):
+        rows, energy = len(power), power.sum(0)
+        middle = power[7 * rows // 16 : 9 * rows // 16 + 1].sum(0)
+        peaked = min(power.shape) >= 16 and (middle > 0.6 * energy).all()
+        if peaked and energy.min() > 0.2 * energy.max():
+            return True
+    return False
 
 
 def peak_offset(kspace: np.ndarray) -> tuple[int, int]:

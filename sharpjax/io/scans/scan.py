@@ -38,8 +38,8 @@ class Hints:
 class Exam:
     """What a viewer shows beside the images. Times are in milliseconds, and 0 is unknown.
 
-    `patient` is keyed by DICOM keyword, and stays empty unless the user asks for it. `title` names a
-    stack that is not the image itself. Stacks with one `token` share a DICOM study.
+    `patient` is keyed by DICOM keyword, and stays empty unless the user asks for it. `title` names
+    a stack that is not the image itself. Stacks with one `token` share a DICOM study.
     """
 
     repetition_time: float = 0
