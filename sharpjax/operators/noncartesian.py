@@ -9,12 +9,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from sharpjax._core.errors import SharpjaxError
-from sharpjax._core.linalg import Scalar, abs2, inner, safe_divide
+from sharpjax._core.linalg import Scalar, abs2, inner, noise_like, safe_divide, safe_sqrt
 from sharpjax._core.pytree import pytree
 from sharpjax.operators.base import Operator
 from sharpjax.operators.nufft import density_weights, nufft, nufft_adjoint, overlap, point_spread
+from sharpjax.operators.readout_noise import readout_noise
 
 LARGEST_FREQUENCY = 0.75
+NORM_ITERATIONS = 12
 
 
 @pytree
@@ -83,6 +85,21 @@ class NonCartesianMRI(Operator):
             return NonCartesianMRI(self.trajectory, self.maps, root).start(root[None] * y)
         back = self.adjoint(y)
         return back * safe_divide(inner(back, back), inner(back, self.normal(back)))
+
+    def norm(self, x: Array) -> Array:
+        """A bound: the maps' largest root sum of squares, times the norm without them."""
+        bare = dataclasses.replace(self.widen(x), maps=jnp.ones_like(self.maps[:1]))
+
+        def iterate(v: Array, _: None) -> tuple[Array, Array]:
+            size = safe_sqrt(inner(v, v))
+            return bare.normal(v * safe_divide(1.0, size)), size
+
+        start = 1 + noise_like(jax.random.key(0), x)
+        gain = jax.lax.scan(iterate, start, length=NORM_ITERATIONS)[1][-1]
+        return safe_sqrt(gain * jnp.max(jnp.sum(abs2(self.maps), 0)))
+
+    def noise(self, y: Array) -> Array:
+        return jnp.asarray(readout_noise(self.measured(y), self.trajectory))
 
     def measured(self, y: Array) -> Array:
         return y if self.weights is None else jnp.where(self.weights[None] != 0, y, 0)

@@ -1,19 +1,34 @@
 """Choose how a scan is read and posed, from its file and the user's options."""
 
-import dataclasses
 from pathlib import Path
 
-from sharpjax.jobs.scans.reading_options import ReadingOptions
+from sharpjax._core.errors import SharpjaxError
+from sharpjax.io.scans.shots.base import OffGrid
+from sharpjax.jobs.scans.sampling_options import SamplingOptions as SamplingOptions
+from sharpjax.jobs.scans.shot_source import ShotSource
 from sharpjax.jobs.scans.source import Source
 from sharpjax.mri.cartesian import Cartesian
+from sharpjax.mri.noncartesian.preparation import NonCartesian
 from sharpjax.mri.stages import Sampling
 
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class SamplingOptions(ReadingOptions):
-    """The options that say where the samples lie."""
+OF_TRAJECTORIES = ("trajectory_variable", "trajectory_units", "matrix", "frame_spokes")
 
 
-def open_source(path: Path, options: SamplingOptions) -> tuple[Source, Sampling]:
+def open_source(path: Path, options: SamplingOptions) -> tuple[Source | ShotSource, Sampling]:
     """The opened scan, and the sampling that turns its slices into problems."""
-    return Source(path, options), Cartesian()
+    if source := None if options.trajectory else _on_grid(path, options):
+        return source, Cartesian()
+    shots = ShotSource(path, options)
+    return shots, NonCartesian(shots.trajectory)
+
+
+def _on_grid(path: Path, options: SamplingOptions) -> Source | None:
+    """None if the file says that it is not Cartesian."""
+    try:
+        source = Source(path, options)
+    except OffGrid:
+        return None
+    for name in OF_TRAJECTORIES:
+        if getattr(options, name) is not None:
+            raise SharpjaxError(f"`{name}` is for non-Cartesian scans. Give a `trajectory` too.")
+    return source

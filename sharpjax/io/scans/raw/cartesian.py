@@ -9,6 +9,8 @@ from sharpjax.io.scans.raw.library import ismrmrd
 from sharpjax.io.scans.raw.matrix import Matrix
 from sharpjax.io.scans.raw.measurement import Measurement
 from sharpjax.io.scans.scan import Scan, check_size, unsupported
+from sharpjax.io.scans.shots.base import OffGrid
+from sharpjax.io.scans.shots.raw import has_trajectory
 from sharpjax.io.scans.volumetric import readout_planes
 
 
@@ -80,8 +82,8 @@ def _refuse_others(measurement: Measurement) -> None:
     both_ways = np.intersect1d(frames[image & back], frames[image & ~back]).size
     if protocol.trajectory == "epi" or (both_ways and protocol.trajectory == "cartesian"):
         raise unsupported(measurement.path, "EPI (alternating readout)")
-    if protocol.trajectory != "cartesian":
-        raise unsupported(measurement.path, f"non-Cartesian ({protocol.trajectory})")
+    if has_trajectory(measurement):
+        raise OffGrid(f"{measurement.path} holds non-Cartesian data. Give a Cartesian scan here.")
     if protocol.multiband:
         raise unsupported(measurement.path, "multiband")
 

@@ -1,0 +1,1 @@
+"""Scans whose samples lie along a trajectory: spokes, spiral arms and the like."""

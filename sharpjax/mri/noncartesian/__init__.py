@@ -1,0 +1,1 @@
+"""Radial and spiral scans: all that is learned from their samples before a solve."""

@@ -1,0 +1,1 @@
+"""Frames that are solved together: cine, dynamic series and echoes."""
