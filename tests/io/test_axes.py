@@ -128,12 +128,11 @@ def test_skm_tea_and_fastmri_prostate_need_no_options(tmp_path):
     assert np.array_equal(scan.calibration(0), K * lines(36, 99, 12))
 
 
-def test_limits_that_describe_the_rows_hide_no_columns(tmp_path):
-    k = K * lines(40, 99, 30)[:, None]
-    xml = header((40, 36, 1), limits=(29, 15))
-    assert np.array_equal(
-        scan_of(write_h5(tmp_path / "a.h5", kspace=k[None], ismrmrd_header=xml)).read(0, 0), k
-    )
+@pytest.mark.parametrize("padding", [lines(40, 99, 30)[:, None], lines(36, 99, 30)])
+def test_limits_that_miss_the_files_own_padding_hide_nothing(tmp_path, padding):
+    xml = header((40, 30, 1), limits=(29, 15))
+    path = write_h5(tmp_path / "a.h5", kspace=[K * padding], ismrmrd_header=xml)
+    assert np.array_equal(scan_of(path).read(0, 0), K * padding)
 
 
 def test_3d_maps_serve_plane_by_plane(tmp_path):

@@ -71,13 +71,15 @@ def _fastmri(path: Path, found: dict[str, h5py.Dataset], kspace: Stored, hints: 
 
 
 def _within_limits(protocol: Protocol, kspace: np.ndarray) -> np.ndarray:
-    """The columns that the header says were measured, unless it is rows that it speaks of."""
+    """The columns that the header says were measured, unless zeros show the padding elsewhere."""
     centre, last, columns = protocol.centre[0], protocol.last[0], kspace.shape[2]
     if centre is None or not last:
         return np.ones(columns, bool)
     line = np.arange(columns) - (protocol.encoded.matrix[1] // 2 - centre)
-    transposed = kspace.any((0, 1)).all() and kspace.any((0, 2)).sum() == last + 1 < kspace.shape[1]
-    return np.asarray(((line >= 0) & (line <= last)) | transposed)
+    within, used = (line >= 0) & (line <= last), kspace.any((0, 1))
+    rows_padded = used.all() and kspace.any((0, 2)).sum() == last + 1 < kspace.shape[1]
+    shifted = used.sum() == last + 1 < columns and (used & ~within).any()
+    return np.asarray(within | rows_padded | shifted)
 
 
 def _prostate(path: Path, found: dict[str, h5py.Dataset], kspace: Stored, hints: Hints) -> Scan:
