@@ -103,7 +103,7 @@ def cg(
         def transposed(_: Map, b: Array) -> Array:
             return jnp.conj(solve(apply, jnp.conj(b)))
 
-        return jax.lax.custom_linear_solve(apply, residual, solve, transposed)  # type: ignore[no-any-return]
+        return jax.lax.custom_linear_solve(apply, residual, solve, transposed)
     return solve(apply, residual)
 
 
@@ -125,7 +125,7 @@ def _to_tolerance(step: Callable[..., CGState], first: CGState, until: Until) ->
 
     def if_needed(work: Callable[[CGState], CGState]) -> Callable[[CGState], CGState]:
         def guarded(state: CGState) -> CGState:
-            return jax.lax.cond(anywhere(unfinished(state)), work, lambda same: same, state)  # type: ignore[no-any-return]
+            return jax.lax.cond(anywhere(unfinished(state)), work, lambda same: same, state)
 
         return jax.checkpoint(guarded, prevent_cse=False)
 

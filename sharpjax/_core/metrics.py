@@ -31,6 +31,10 @@ def score(image: ArrayLike, reference: ArrayLike, rule: str, *, border: int = 0)
             the reference's maximum as peak and a 7 x 7 uniform SSIM window. "photo" rounds
             (height, width, channel) in 0..1 to 8 bits, with a Gaussian window of width 1.5.
         border: pixels to drop on each side. Super-resolution benchmarks drop the scale.
+
+    >>> import numpy as np, sharpjax
+    >>> round(sharpjax.score(np.full((16, 16), 0.9), np.ones((16, 16)), "fastmri").psnr, 1)
+    20.0
     """
     a, b = np.asarray(image), np.asarray(reference)
     if a.shape != b.shape or a.ndim not in (2, 3):

@@ -14,6 +14,10 @@ UNSET: Any = None
 """The default of a setting that is filled in before it is used."""
 
 
+Fields = dict[str, "dataclasses.Field[object]"]
+"""What a contract declares as `__dataclass_fields__`, since each of its classes is a `pytree`."""
+
+
 def static(default: Any = dataclasses.MISSING) -> Any:
     """Mark a field of a `pytree` as structure: a new value compiles anew, and has no gradient."""
     return dataclasses.field(default=default, metadata={"static": True})
@@ -23,8 +27,9 @@ def native(value: T) -> T:
     """The value, with any NumPy array in it in this machine's byte order, which JAX needs."""
 
     def swapped(leaf: object) -> object:
-        foreign = isinstance(leaf, np.ndarray) and not leaf.dtype.isnative
-        return leaf.astype(leaf.dtype.newbyteorder("=")) if foreign else leaf  # type: ignore[attr-defined]
+        if isinstance(leaf, np.ndarray) and not leaf.dtype.isnative:
+            return leaf.astype(leaf.dtype.newbyteorder("="))
+        return leaf
 
     plain = isinstance(value, np.ndarray) or type(value) is tuple
     return jax.tree.map(swapped, value) if plain else value
@@ -69,5 +74,5 @@ def pytree(cls: type[T]) -> type[T]:
         return node
 
     cls.__init__ = init  # type: ignore[assignment,method-assign]
-    jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)  # type: ignore[arg-type]
+    jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
     return cls

@@ -28,7 +28,8 @@ def _plain_errors(command: click.Command) -> click.Command:
 
         return call
 
-    for part in (command, *command.params):
+    parts: list[click.Command | click.Parameter] = [command, *command.params]
+    for part in parts:
         part.callback = part.callback and guarded(part.callback)
     return command
 

@@ -1,6 +1,8 @@
 """The contract of a family of degradations H = (1 - alpha) I + alpha G."""
 
 import abc
+import dataclasses
+import inspect
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -8,6 +10,7 @@ from jax import Array
 
 from sharpjax._core.cg import cg
 from sharpjax._core.linalg import Scalar, draw_below
+from sharpjax._core.pytree import Fields
 from sharpjax.operators.base import Operator
 
 
@@ -22,6 +25,7 @@ class Degradation(Operator):
     A subclass is a `pytree` with a field `alpha`, and needs only `G`.
     """
 
+    __dataclass_fields__: ClassVar[Fields]
     alpha: Scalar
 
     @abc.abstractmethod
@@ -45,6 +49,7 @@ class Family(abc.ABC):
     It needs only `draw`. If it has `alphas`, they tell solvers how strong its degradations are.
     """
 
+    __dataclass_fields__: ClassVar[Fields]
     domain: ClassVar[str] = ""
     """The name under which the baselines keep their settings for its images."""
 
@@ -59,3 +64,10 @@ class Family(abc.ABC):
             return alpha
         count = len(self.alphas)
         return jnp.array(self.alphas)[draw_below(key, count) if count > 1 else 0]
+
+
+def draw_at(family: Family, key: Array, A: Operator | None, alpha: Scalar) -> Degradation:
+    """Draw H at this alpha, also from a family whose `draw` does not take one."""
+    if len(inspect.signature(family.draw).parameters) > 2:
+        return family.draw(key, A, alpha)
+    return dataclasses.replace(family.draw(key, A), alpha=alpha)

@@ -10,6 +10,11 @@ def i2sb_variances() -> np.ndarray:
 
 
 def i2sb_alphas(limit: float = 1.0) -> tuple[float, ...]:
-    """The 1000 values of alpha in I2SB's schedule, less those above `limit`."""
+    """The 1000 values of alpha in I2SB's schedule, less those above `limit`.
+
+    >>> import sharpjax
+    >>> len(sharpjax.BlurFamily(sharpjax.i2sb_alphas(0.5)).alphas)
+    500
+    """
     total = i2sb_variances()
     return tuple(alpha for alpha in (total / total[-1]).round(6).tolist() if alpha <= limit)

@@ -69,6 +69,12 @@ class MaskFamily(Family):
             uniform and random masks from 3x to 8x with a centre of 4% to 14% of the lines.
         coils: whether H goes through the coil maps of A, if that is an `MRI`, as in the paper.
             Without them H costs one FFT, and has an exact inverse.
+
+    >>> import jax, jax.numpy as jnp, sharpjax
+    >>> H = sharpjax.MaskFamily((0.5,)).draw(jax.random.key(0), None)
+    >>> x = jnp.eye(32, dtype=jnp.complex64)
+    >>> bool(jnp.allclose(H(x), x, atol=1e-5)), bool(jnp.allclose(H.invert(H(x)), x, atol=1e-5))
+    (False, True)
     """
 
     domain: ClassVar[str] = "mri"

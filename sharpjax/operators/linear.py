@@ -1,7 +1,6 @@
 """An operator made from any linear JAX function."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -19,8 +18,8 @@ class LinearOperator(Operator):
 
     function: Callable[..., Array] = static()
     shape: tuple[int, ...] = static()
-    dtype: np.dtype[Any] = static()
-    arrays: tuple[Any, ...] = ()
+    dtype: np.dtype = static()
+    arrays: tuple[object, ...] = ()
 
     def __call__(self, x: Array) -> Array:
         return self.function(x, *self.arrays)
@@ -40,7 +39,7 @@ class LinearOperator(Operator):
 
 
 def linear_operator(
-    function: Callable[..., Array], like: Array | np.ndarray | jax.ShapeDtypeStruct, *arrays: Any
+    function: Callable[..., Array], like: Array | np.ndarray | jax.ShapeDtypeStruct, *arrays: object
 ) -> Operator:
     """The operator x -> function(x, *arrays), with its adjoint derived by autodiff.
 

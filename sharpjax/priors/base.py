@@ -16,6 +16,15 @@ class Prior(abc.ABC):
     """An estimate of the image x from s = H x + n. Decorate a subclass with `pytree`.
 
     It needs `restore`, and a `family` from which solvers draw H.
+
+    >>> import jax, jax.numpy as jnp, sharpjax
+    >>> @sharpjax.pytree
+    ... class Flat(sharpjax.Prior):
+    ...     family: sharpjax.Family
+    ...     def restore(self, s, H, sigma):
+    ...         return jnp.full_like(s, s.mean())
+    >>> Flat(sharpjax.BlurFamily()).denoise(jnp.array([1.0, 3.0]), None, 0.1).tolist()
+    [2.0, 2.0]
     """
 
     family: Family

@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 import tensorstore
+from jax.typing import ArrayLike
 
 from sharpjax._core.errors import SharpjaxError
 from sharpjax.io.atomic import whole_file, whole_folder
@@ -18,7 +19,7 @@ DESCRIPTION = "prior.json"
 
 
 def write(
-    folder: Path, description: Mapping[str, Any], groups: Mapping[str, Mapping[str, Any]]
+    folder: Path, description: Mapping[str, object], groups: Mapping[str, Mapping[str, ArrayLike]]
 ) -> None:
     """Write a new checkpoint folder, which appears whole or not at all."""
     import orbax.checkpoint as ocp  # It takes seconds to import, and reading does without it.
@@ -41,7 +42,7 @@ def write(
         rewrite_description(draft, description)
 
 
-def rewrite_description(folder: Path, description: Mapping[str, Any]) -> None:
+def rewrite_description(folder: Path, description: Mapping[str, object]) -> None:
     """Replace what a checkpoint says of itself, whole or not at all."""
     with whole_file(folder / DESCRIPTION) as draft:
         text = json.dumps({"format": FORMAT, **description} | {"format": FORMAT}, indent=1)

@@ -43,6 +43,7 @@ class EndToEnd(NetworkPrior):
         told = jnp.log(jnp.clip(noise, *self.levels) / 0.01)
         if isinstance(self.network, VarNet):
             return self.network(coils, A, own_maps, jnp.stack([told, 0]), self.remat)
+        assert isinstance(self.network, SwinIR)
         x = jnp.sum(A.maps.conj() * coils, 0)
         low = smooth(x, self.images.smoothing, (0, 1))
         size = jnp.sqrt(abs2(low) + 1e-8)

@@ -50,6 +50,11 @@ class GaussianPrior(ExactPrior):
         mean: an image of n values.
         covariance: (n, n), positive semi-definite.
         family: the degradations that solvers draw.
+
+    >>> import jax.numpy as jnp, sharpjax
+    >>> prior = sharpjax.GaussianPrior(jnp.zeros(2), 3 * jnp.eye(2), sharpjax.BlurFamily())
+    >>> prior.denoise(jnp.array([4.0, 8.0]), None, 1.0).round().tolist()
+    [3.0, 6.0]
     """
 
     mean: Array

@@ -37,6 +37,7 @@ DEFAULTS: dict[str, dict[str, float]] = {
         "noise_floor": 0.003,
         "strong_level": 0.05,
         "first_coupling": 0.03,
+        "first_coupling_per_noise": 0.0,
         "coupling": 1.35,
         "coupling_power": 1.0,
         "final_coupling": 2.5,

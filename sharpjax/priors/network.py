@@ -11,12 +11,13 @@ from jax import Array
 
 from sharpjax._core.linalg import Scalar
 from sharpjax._core.pytree import pytree, static
-from sharpjax.families.base import Degradation, Family
+from sharpjax.families.base import Degradation, Family, draw_at
 from sharpjax.operators.base import Operator
 from sharpjax.priors.base import Prior
 from sharpjax.priors.images.base import Images
 from sharpjax.priors.networks.adm import ADM
 from sharpjax.priors.networks.catalogue import Network
+from sharpjax.priors.networks.unet import UNet
 from sharpjax.priors.views import in_random_view
 
 Tuning = tuple[tuple[str, str, float], ...]
@@ -100,7 +101,8 @@ class NetworkPrior(Prior):
         self, x: Array, A: Operator | None, sigma: Scalar, key: Array | None = None
     ) -> Array:
         """The network still sees a G of its family, as it did in training."""
-        return self.restore(x, self.family.draw(jax.random.key(0), A, 0.0), sigma, guess=x, key=key)
+        H = draw_at(self.family, jax.random.key(0), A, 0.0)
+        return self.restore(x, H, sigma, guess=x, key=key)
 
     def level(self, sigma: Scalar, alpha: Scalar) -> Array:
         """The size of the error that the network must remove."""
@@ -139,8 +141,11 @@ class NetworkPrior(Prior):
         return 1, jax.lax.rsqrt(self.scaling.edge_size * level)
 
     def _run(self, features: Array, condition: Array, key: Array | None) -> Array:
-        def network(x: Array) -> Array:
-            rounded = x.astype(jnp.bfloat16) if self.precision == "bfloat16" else x
-            return self.network(rounded, condition, self.remat).astype(x.dtype)  # type: ignore[call-arg,arg-type,union-attr]
+        network = self.network
+        assert isinstance(network, UNet | ADM)
 
-        return in_random_view(network, features, self.network.stride, key)  # type: ignore[union-attr]
+        def run(x: Array) -> Array:
+            rounded = x.astype(jnp.bfloat16) if self.precision == "bfloat16" else x
+            return network(rounded, condition, self.remat).astype(x.dtype)
+
+        return in_random_view(run, features, network.stride, key)

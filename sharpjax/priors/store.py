@@ -31,11 +31,11 @@ def load_prior(name: str | os.PathLike[str]) -> Prior:
     try:
         if description["form"] in EXACT:
             family = described_family(description["family"])
-            return EXACT[description["form"]](**arrays, family=family)  # type: ignore[no-any-return]
+            return EXACT[description["form"]](**arrays, family=family)
         prior = jax.eval_shape(lambda: described(description))
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
         raise checkpoint.damaged(folder, error) from error
-    return dataclasses.replace(prior, network=with_weights(prior.network, arrays))  # type: ignore[no-any-return]
+    return dataclasses.replace(prior, network=with_weights(prior.network, arrays))
 
 
 def load_network(name: str | os.PathLike[str]) -> NetworkPrior:

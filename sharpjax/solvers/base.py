@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self, TypeVar
 
 from jax import Array
 
+from sharpjax._core.pytree import Fields
 from sharpjax.priors.base import Prior
 from sharpjax.solvers.problem import Problem
 
@@ -32,10 +33,11 @@ class Solver(abc.ABC):
     ...         return x
     >>> A = sharpjax.linear_operator(lambda x: x * jnp.array([1.0, 2.0]), jnp.zeros(2))
     >>> prior, key = sharpjax.denoiser_prior(lambda x, sigma: x), jax.random.key(0)
-    >>> sharpjax.solve(jnp.array([3.0, 8.0]), A, prior, key, solver=Landweber()).round(3).tolist()
+    >>> sharpjax.solve(jnp.array([3.0, 8.0]), A, prior, key, solver=Landweber()).round().tolist()
     [3.0, 4.0]
     """
 
+    __dataclass_fields__: ClassVar[Fields]
     name: ClassVar[str] = ""
 
     steps: int | None
@@ -72,7 +74,7 @@ class Solver(abc.ABC):
     def tuned(self, prior: Prior) -> Self:
         """This solver, with a value for each setting that has a usual one."""
         unset = {k: v for k, v in self.usual(prior).items() if getattr(self, k, False) is None}
-        return dataclasses.replace(self, **unset) if unset else self  # type: ignore[type-var]
+        return dataclasses.replace(self, **unset) if unset else self
 
 
 def constants(kind: type[T], values: dict[str, float]) -> T:

@@ -27,6 +27,11 @@ def method(name: str, /, **settings: Any) -> Solver:
     """The named method, as a `solver=` for `solve`: `method("dds", steps=100, eta=0.8)`.
 
     docs/baselines.md lists the names and their settings. Those not given take their defaults.
+
+    >>> import sharpjax
+    >>> solver = sharpjax.method("dds", eta=0.8).tuned(sharpjax.load_prior("mri"))
+    >>> solver.steps, solver.eta
+    (50, 0.8)
     """
     if name not in SOLVERS:
         raise SharpjaxError(f"There is no method {name!r}: choose one of {', '.join(SOLVERS)}.")

@@ -140,7 +140,7 @@ def checked(
             "The solve diverged. Lower the solver's step size or the strength, or leave them at "
             "their defaults."
         )
-    return result  # type: ignore[no-any-return]
+    return result
 
 
 def _surely(condition: Array) -> bool:

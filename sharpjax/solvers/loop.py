@@ -68,7 +68,7 @@ def drive(
     def body(now: Progress, inputs: tuple[Array, Array]) -> tuple[Progress, Trace]:
         if solver.steps is not None:
             return advance(now, *inputs)
-        return jax.lax.cond(anywhere(~now.done), advance, skip, now, *inputs)  # type: ignore[no-any-return]
+        return jax.lax.cond(anywhere(~now.done), advance, skip, now, *inputs)
 
     indices = jnp.arange(solver.most_steps)
     first = Progress(solver.init(problem), jnp.zeros((), jnp.int32), jnp.zeros((), bool))

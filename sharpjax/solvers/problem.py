@@ -93,4 +93,4 @@ def _within(A: Operator, guess: Array, start: Array) -> Array:
         raise SharpjaxError(
             f"start is {start.dtype} {start.shape}: pass an image, {own.dtype} {own.shape}."
         )
-    return guess + embed(start.astype(own.dtype) - own)[0]  # type: ignore[no-any-return]
+    return guess + embed(start.astype(own.dtype) - own)[0]

@@ -18,7 +18,7 @@ class Batch(NamedTuple):
     """Stacked examples and their numbers. Those numbered `batch` or above only fill the devices."""
 
     examples: Any
-    numbers: Any
+    numbers: jax.Array | np.ndarray
 
 
 def batches(sample: Sampler, settings: Settings, steps: range) -> Iterator[Batch]:

@@ -35,7 +35,7 @@ def direction(settings: Settings) -> optax.GradientTransformation:
     )
     adam = optax.scale_by_adam(b2=0.99)
     parts = {"muon": muon, "adam": adam, "schedule": optax.chain(adam, optax.scale(SCHEDULE_PACE))}
-    scaling = optax.multi_transform(parts, lambda weights: labels(settings, weights))  # type: ignore[arg-type]
+    scaling = optax.multi_transform(parts, lambda weights: labels(settings, weights))
     return optax.chain(optax.clip_by_global_norm(1.0), scaling)
 
 

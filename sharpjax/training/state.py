@@ -2,7 +2,7 @@
 
 import dataclasses
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import optax
 
@@ -36,7 +36,7 @@ def untrained(
     """The prior at step zero, with the weights and solver settings of any `parent`."""
     family = domain.family(settings)
     if settings.form == "denoiser":
-        family = dataclasses.replace(family, alphas=(0.0,))  # type: ignore[type-var]
+        family = dataclasses.replace(family, alphas=(0.0,))
     sizes = {"kind": "unet", "widths": settings.widths, "blocks": settings.blocks}
     sizes, images = PRESETS.get(settings.network, sizes), domain.images(settings)
     prior = assemble(settings.form, family, images, sizes, settings.seed)
@@ -109,7 +109,7 @@ def resume(run: Path, settings: Settings, prior: NetworkPrior) -> tuple[int, Sta
                 "resume, or name a new folder."
             )
     average, arrays = (
-        checkpoint.read_arrays(saved[-1], group) for group in ("weights", "training")
+        cast(Weights, checkpoint.read_arrays(saved[-1], group)) for group in ("weights", "training")
     )
     if checkpoint.read_description(saved[-1])["format"] == 1:
         arrays = _by_name(arrays, labels(settings, average))

@@ -56,11 +56,8 @@ def tune(prior: NetworkPrior, cases: Sequence[Case], solver: Solver) -> Tuned:
 @jax.jit
 def _scores(case: Case, prior: NetworkPrior, solver: Solver, points: Array) -> Array:
     def score(point: Array) -> Array:
-        sized = (
-            dataclasses.replace(solver, step_size=point[0])
-            if "step_size" in vars(solver)
-            else solver
-        )  # type: ignore[type-var]
+        size = {"step_size": point[0]} if "step_size" in vars(solver) else {}
+        sized = dataclasses.replace(solver, **size)
         strength = point[1] / prior.defaults(solver.name).get("strength", 1.0)
         return case.score(answer(case, prior, sized, strength))
 

@@ -48,8 +48,8 @@ class Case(NamedTuple):
 
 
 def answer(case: Case, prior: NetworkPrior, solver: Solver, strength: Scalar = 1.0) -> Array:
-    given = {"solver": solver, "noise": case.noise, "strength": strength}
-    return solve(case.y, case.A, prior, jax.random.key(0), **given)  # type: ignore[arg-type]
+    key = jax.random.key(0)
+    return solve(case.y, case.A, prior, key, solver=solver, noise=case.noise, strength=strength)
 
 
 def usual_solver(prior: NetworkPrior) -> Solver:

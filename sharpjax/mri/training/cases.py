@@ -1,7 +1,5 @@
 """Small MRI problems on which a prior is scored, with or without references."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -20,10 +18,10 @@ HELD_OUT = 0.15
 def magnitude_case(image: np.ndarray, seed: int) -> Case:
     """A slice at 4x, with simulated coils and noise."""
     maps_key, noise_key = jax.random.split(jax.random.key(seed))
-    mask: Any = line_mask(image.shape[1], RATE, "random", seed=seed)
+    mask = jnp.asarray(line_mask(image.shape[1], RATE, "random", seed=seed))
     A = MRI(mask, coil_maps(maps_key, (image.shape[0], image.shape[1]), 8))
     y = A(jnp.asarray(image))
-    return Case(A.measured(y + NOISE * noise_like(noise_key, y)), A, NOISE, image)
+    return Case(A.measured(y + NOISE * noise_like(noise_key, y)), A, NOISE, jnp.asarray(image))
 
 
 def raw_case(raw: RawSlice, seed: int) -> Case:
@@ -31,6 +29,6 @@ def raw_case(raw: RawSlice, seed: int) -> Case:
     y, A = raw.problem()
     if raw.full:
         mask = np.asarray(A.mask) & line_mask(y.shape[-1], RATE, "random", seed=seed)
-        return Case(*raw.problem(mask), raw.noise, raw.zero_filled())
+        return Case(*jax.device_put((*raw.problem(mask), raw.noise, raw.zero_filled())))
     kept, held = split(np.asarray(A.mask), HELD_OUT, np.random.default_rng(seed))
-    return Case(*raw.problem(kept), raw.noise, *raw.problem(held))
+    return Case(*jax.device_put((*raw.problem(kept), raw.noise, *raw.problem(held))))

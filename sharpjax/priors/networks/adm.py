@@ -6,7 +6,6 @@ Modules are numbered as in the public weights; `adm_import.py` reads those.
 import dataclasses
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -157,7 +156,7 @@ class ADM(nnx.Module):
         waves = jnp.concatenate([jnp.cos(angles), jnp.sin(angles)]).astype(x.dtype)
         embedding = self.embed[1](jax.nn.silu(self.embed[0](waves)))
 
-        def through(modules: Iterable[Any], x: Array) -> Array:
+        def through(modules: Iterable[nnx.Module], x: Array) -> Array:
             for module in modules:
                 call = type(module).__call__
                 x = (jax.checkpoint(call) if remat else call)(module, x, embedding)

@@ -57,7 +57,7 @@ class SwinBlock(nnx.Module):
     def attend(self, x: Array) -> Array:
         bias = self._bias().astype(x.dtype)[None]
         if self.shift:
-            bias = jnp.where(_strangers(*x.shape[1:3], self.shift)[:, None], -1e4, bias)  # type: ignore[call-arg]
+            bias = jnp.where(_strangers(x.shape[1], x.shape[2], self.shift)[:, None], -1e4, bias)
         qkv = _windows(self.qkv(jnp.roll(x, (-self.shift, -self.shift), (1, 2))))
         qkv = qkv.reshape(*qkv.shape[:3], 3, bias.shape[1], -1).transpose(3, 0, 1, 4, 2, 5)
         logits = qkv[0] @ qkv[1].swapaxes(-1, -2) / qkv.shape[-1] ** 0.5 + bias[None]

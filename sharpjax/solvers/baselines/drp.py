@@ -9,7 +9,7 @@ from jax import Array
 from sharpjax._core.cg import cg
 from sharpjax._core.linalg import Scalar
 from sharpjax._core.pytree import UNSET, pytree, static
-from sharpjax.families.base import sigma_at
+from sharpjax.families.base import draw_at, sigma_at
 from sharpjax.solvers.baselines.base import Annealed
 from sharpjax.solvers.problem import Problem
 
@@ -37,7 +37,7 @@ class DRP(Annealed):
         self, problem: Problem, carried: Array, index: Array, key: Array
     ) -> tuple[Array, Array]:
         x, prior, weight = carried, problem.prior, self.firmness(problem)
-        H = prior.family.draw(jax.random.key(jnp.int32(self.draw)), problem.A, self.alpha)
+        H = draw_at(prior.family, jax.random.key(jnp.int32(self.draw)), problem.A, self.alpha)
         sigma = sigma_at(self.level(problem, index), self.alpha)
         mu = jnp.where(2 * index < self.steps, self.mu, self.mu / 2)
         pull = mu * (problem.restore(H(x), H, sigma, x, key) - x)

@@ -48,7 +48,7 @@ class GRAPPA(OnePass):
         return jnp.sum(A.maps.conj() * coils, 0) * safe_divide(1.0, rss(A.maps) ** 2)
 
 
-def fill(y: Array, mask: Array, lines: int, width: int, reach: Array, variance: Array) -> Array:
+def fill(y: Array, mask: Array, lines: int, width: int, reach: Scalar, variance: Array) -> Array:
     """k-space (coil, readout, phase) with its missing lines filled in."""
     coils, rows, count = y.shape
     padded = jnp.pad(y, ((0, 0), (width // 2, width // 2), (0, 0)))
