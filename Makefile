@@ -19,9 +19,9 @@ notebooks: $(VENV)/installed-dev
 	$(BIN)/jupyter nbconvert --to notebook --execute --ExecutePreprocessor.timeout=600 \
 		--output-dir build/notebooks notebooks/*.ipynb
 
-smoke: $(VENV)/installed
+smoke: $(VENV)/installed-dev
 	rm -rf build/smoke
-	$(BIN)/python -m experiments.paper all --scale smoke -o build/smoke
+	$(BIN)/python -m experiments.smoke build/smoke
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -1,24 +1,31 @@
-"""The harness of the paper's tables. `make smoke` runs every part of it."""
+"""The experiments' harness. `make smoke` runs every script."""
 
+import functools
 import json
 from pathlib import Path
 
 import h5py
+import jax
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from helpers import head_kspace, rss
+from helpers import error, head_kspace, normal, rss
+from own_classes import Gains, Keep
 from scipy import stats
 
+import sharpjax
+from experiments import smoke
+from experiments.mri import real_scans
 from experiments.paper import report
 from experiments.paper.__main__ import main
 from experiments.paper.data import UNIFORM, Data
-from experiments.paper.networks import COMMITTED, Networks
+from experiments.paper.networks import COMMITTED, Networks, digest
 from experiments.paper.results import Results
-from experiments.paper.rows import ROWS
+from experiments.paper.rows import ROWS, configured
 from experiments.paper.scales import SCALES
 from experiments.paper.search import search
 from experiments.paper.tables import TABLES
+from experiments.training.ship_prior import overridden
 from sharpjax.solvers.names import METHODS
 
 RESULTS = Results(COMMITTED.with_name("results"))
@@ -41,6 +48,45 @@ def test_the_committed_recipes_made_the_committed_networks():
         steps = json.loads((COMMITTED / name / "prior.json").read_text())["training"]["step"]
         assert cost["options"].endswith(SCALES["cpu"].recipes[name])
         assert cost["options"].endswith(f"--steps {steps}")
+
+
+def test_every_script_joins_the_smoke_run():
+    scripts = smoke.scripts()
+    assert {"experiments.paper", "experiments.mri.real_scans"} < scripts.keys()
+    assert [name for name, declared in scripts.items() if not declared.get("SMOKE")] == []
+
+
+def test_stored_results_fit_todays_rows_and_a_trial_changes_only_leaves():
+    load = functools.cache(Networks(SCALES["cpu"], None, COMMITTED, None).load)
+    for name, row in ROWS.items():
+        record, prior = RESULTS.read(name), load(row.network)
+        assert record["made_with"]["fixed"] == row.fixed, name
+        if row.network != "mri" and "shipped" not in name:
+            assert record["made_with"]["weights"] == digest(prior), name
+        if trials := [trial["settings"] for trial in record["trials"]]:
+            assert list(trials[0]) == list(row.start), name
+            first, second = (configured(row, prior, row.fixed | trial)[1] for trial in trials[:2])
+            assert jax.tree.structure(first) == jax.tree.structure(second), name
+            assert jax.tree.leaves(first) != jax.tree.leaves(second), name
+
+
+def test_the_ablation_of_the_data_step_takes_one_gradient_step():
+    A, y, start = Gains(np.complex64([1, 0.5j])), normal(0, (2,)), normal(1, (2,))
+    weight = sharpjax.FastShaRP().tuned(Keep()).schedule.first_coupling
+    solver = real_scans.GradientStep(1, injection=0.0)
+    trace = sharpjax.run(
+        y, A, Keep(), jax.random.key(0), solver=solver, noise=0.1, start=start
+    ).trace
+    x = start - A.gains.conj() * (A.gains * start - y) / (1 + weight)
+    assert trace.change[0] == pytest.approx(error(start, x), 1e-3)
+
+
+def test_shipping_sets_and_drops_defaults_and_refuses_unknown_ones(annealing_prior):
+    prior = overridden(overridden(annealing_prior, "fast.coupling=0.5"), "fast.cg_steps=none")
+    solver = sharpjax.FastShaRP().tuned(prior)
+    assert (solver.schedule.coupling, solver.cg_steps, solver.steps) == (0.5, None, 16)
+    with pytest.raises(SystemExit, match="no setting carry"):
+        overridden(prior, "fast.carry=0.5")
 
 
 def test_the_search_finds_a_known_best_within_its_trials_and_ceilings():

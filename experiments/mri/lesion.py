@@ -16,11 +16,18 @@ import numpy as np
 
 import sharpjax
 from experiments.mri.peers import bart, best_weight, combined, ours
+from experiments.size import sized
 from sharpjax._core import fourier
 from sharpjax.mri.simulation import coil_maps
 
-SIDE = 224
-PLACES = [(row, column) for row in (75, 100, 125, 150) for column in (80, 101, 123, 144)]
+SMOKE = ("{data}",)
+NEEDS = ("bart",)
+SIDE, RATES, CONTRASTS = sized((224, (4, 8), ("FLAIR", "T2W")), (96, (4,), ("FLAIR",)))
+PLACES = [
+    (row * SIDE // 224, column * SIDE // 224)
+    for row in (75, 100, 125, 150)
+    for column in (80, 101, 123, 144)
+]
 
 
 def slice_of(data: Path, contrast: str) -> np.ndarray:
@@ -40,9 +47,9 @@ if __name__ == "__main__":
     )
     maps = np.asarray(coil_maps(jax.random.key(0), (SIDE, SIDE), 8))
     noise = 0.005 * np.random.default_rng(0).normal(size=(*maps.shape, 2)).view(complex)[..., 0]
-    for rate in (4, 8):
+    for rate in RATES:
         mask, kept = sharpjax.line_mask(SIDE, rate, "uniform"), {"sharpjax": [], "BART": []}
-        for contrast in ("FLAIR", "T2W"):
+        for contrast in CONTRASTS:
             healthy = slice_of(Path(sys.argv[1]), contrast)
             added = 0.3 * healthy * discs.any(0)
             full = fourier.to_kspace(maps * np.stack([healthy, healthy + added])[:, None]) + noise

@@ -9,13 +9,13 @@ gets the same estimated maps and noise level.
 import functools
 import sys
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
 import sharpjax
 from experiments.mri.simulate import SIDE, measure, scene
+from experiments.size import sized
 from sharpjax.io.datasets import spread
 from sharpjax.mri.training.volumes import read_slices
 from sharpjax.operators.kspace_noise import kspace_noise
@@ -23,8 +23,9 @@ from sharpjax.solvers.baselines.tv import TotalVariation
 from sharpjax.solvers.choice import named_solver
 from sharpjax.training.validation import Case, answer
 
-RATES, SLICES, TV_STEPS = (4, 6), 12, 150
-TV_WEIGHTS = (0.001, 0.0015, 0.0022, 0.0033, 0.005, 0.0075)
+SMOKE = ("{data} mri mri-self:sharp:3",)
+RATES, SLICES, TV_STEPS = sized(((4, 6), 12, 150), ((4,), 2, 2))
+TV_WEIGHTS = sized((0.001, 0.0015, 0.0022, 0.0033, 0.005, 0.0075), (0.001, 0.005))
 
 
 @functools.cache
@@ -39,7 +40,7 @@ def cases(folder: Path, count: int, rate: int) -> list[Case]:
     return found
 
 
-def scores(problems: list[Case], prior: Any, solver: Any) -> np.ndarray:
+def scores(problems: list[Case], prior: sharpjax.Prior, solver: sharpjax.Solver) -> np.ndarray:
     return np.array([case.score(answer(case, prior, solver)) for case in problems])
 
 
@@ -65,7 +66,7 @@ def compare(data: Path, name: str, rate: int, baseline: np.ndarray) -> None:
     folder, solver, steps = name.split(":") if ":" in name else (name, "fast", 0)
     prior = sharpjax.load_prior(folder)
     found = scores(
-        cases(data / "test", SLICES, rate), prior, named_solver(solver, int(steps), prior)
+        cases(data / "test", SLICES, rate), prior, named_solver(solver, int(steps) or None, prior)
     )
     gain = found - baseline
     margin = stats.t.ppf(0.975, SLICES - 1) * stats.sem(gain)

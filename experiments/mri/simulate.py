@@ -12,13 +12,15 @@ from pathlib import Path
 import jax
 import numpy as np
 
+from experiments.size import sized
 from sharpjax._core import fourier
 from sharpjax.families.lines import paper_mask
 from sharpjax.mri.masks import line_mask
 from sharpjax.mri.simulation import coil_maps
 from sharpjax.mri.training.volumes import read_slices
 
-SIDE, COILS, NOISE = 224, 8, 0.005
+SMOKE = ("{data}/brains/train {out}",)
+SIDE, COILS, NOISE = sized(224, 96), 8, 0.005
 
 
 def scanned(image: np.ndarray, random: np.random.Generator, side: int) -> tuple[np.ndarray, ...]:

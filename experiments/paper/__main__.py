@@ -7,16 +7,18 @@ import click
 
 from experiments.paper import figures, report
 from experiments.paper.bench import Bench
-from experiments.paper.data import Data, Setting, write_samples
+from experiments.paper.data import Data, Setting
 from experiments.paper.networks import COMMITTED, Networks
 from experiments.paper.results import Results
 from experiments.paper.rows import ROWS
 from experiments.paper.scales import NETWORKS, SCALES
 from experiments.paper.tables import ABLATED, ABLATIONS, CONVERGING, PICTURES, TABLES
+from experiments.stand_in import write_samples
 from sharpjax import SharpjaxError
 from sharpjax.cli.process import keep_freed_memory, prepare_to_solve
 from sharpjax.io.atomic import whole_file
 
+SMOKE = ("all --scale smoke -o {out}",)
 PARTS = ("networks", *TABLES, "ablations", "convergence", "pictures")
 FOLDER = click.Path(file_okay=False, path_type=Path)
 

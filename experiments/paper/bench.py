@@ -15,6 +15,7 @@ from experiments.paper.rows import ROWS, configured
 from experiments.paper.scales import Scale
 from experiments.paper.search import search
 from sharpjax.io.atomic import whole_file
+from sharpjax.solvers.driver import checked
 from sharpjax.training.validation import Case
 
 CLASSICAL = ("zero-filled", "cg-sense", "tv", "grappa")
@@ -48,7 +49,7 @@ class Bench:
                     return earlier["psnr"]
             # GRAPPA calibrates on all the rows at once, so a strip would starve it.
             cases = self.data.tuning(row.domain, whole=row.method == "grappa")
-            found = [case.score(self._solve(name, row.fixed | trial, case)) for case in cases]
+            found = [case.score(self._solve(name, row.fixed | trial, case)[0]) for case in cases]
             psnr = round(float(np.mean(np.nan_to_num(found))), 4)
             record["trials"].append({"psnr": psnr, "settings": trial})
             self.results.write(name, record)
@@ -67,17 +68,19 @@ class Bench:
             str(setting), {}
         ):
             return
-        cases, rows = self.data.test(setting), []
+        cases, rows, calls = self.data.test(setting), [], []
         for number, case in enumerate(cases):
-            # A solve that diverged scores as a black image.
-            image = np.nan_to_num(self._solve(name, settings, case))
+            image, taken = self._solve(name, settings, case)
+            image = np.nan_to_num(image)  # A solve that diverged scores as a black image.
+            calls.append(taken)
             rows.append(score(image, case.target))
             if photos and self._lpips:
                 rows[-1]["lpips"] = sharpjax.lpips(image, case.target, self._lpips)
             if number == int(SHOWN * len(cases)):
                 self._keep(name, setting, image)
         record["scores"][str(setting)] = {key: [round(r[key], 4) for r in rows] for key in rows[0]}
-        record |= {"settings": settings, "calls": self._calls(name, settings)}
+        record["settings"] = settings
+        record.setdefault("calls", round(np.mean(calls)))
         self.results.write(name, record)
         print(f"{name}; {setting}: {np.mean([r['psnr'] for r in rows]):.2f} dB", flush=True)
 
@@ -90,7 +93,7 @@ class Bench:
         compiled = _solve.lower(*arguments).compile()
         while len(times) < 5 and sum(times) < 2:
             start = time.perf_counter()
-            compiled(*arguments).block_until_ready()
+            jax.block_until_ready(compiled(*arguments))
             times.append(time.perf_counter() - start)
         self.results.write(name, record | {"seconds": float(f"{min(times):.3g}")})
 
@@ -116,7 +119,8 @@ class Bench:
 
     def picture(self, name: str, setting: Setting) -> np.ndarray:
         if not self._picture_path(name, setting).exists():
-            self._keep(name, setting, self._solve(name, self.settings(name), self.shown(setting)))
+            image, _ = self._solve(name, self.settings(name), self.shown(setting))
+            self._keep(name, setting, image)
         return np.load(self._picture_path(name, setting))
 
     def shown(self, setting: Setting) -> Case:
@@ -152,13 +156,11 @@ class Bench:
             settings = settings | {"steps": self.scale.most_steps}
         return case, *configured(row, self._load(row.network), settings)
 
-    def _solve(self, name: str, settings: dict, case: Case) -> np.ndarray:
-        return np.asarray(_solve(*self._arguments(name, settings, case)))
-
-    def _calls(self, name: str, settings: dict) -> int:
-        _, prior, solver = self._arguments(name, settings, None)
-        steps = solver.tuned(prior).steps * getattr(solver, "draws", 1)
-        return 0 if solver.name in CLASSICAL else steps
+    def _solve(self, name: str, settings: dict, case: Case) -> tuple[np.ndarray, int]:
+        """The image, and the network calls that it took."""
+        image, steps = _solve(*self._arguments(name, settings, case))
+        calls = 0 if ROWS[name].method in CLASSICAL else int(steps) * settings.get("draws", 1)
+        return np.asarray(image), calls
 
     def _picture_path(self, name: str, setting: Setting) -> Path:
         made = digest(repr((self._record(name)["made_with"], sorted(self.settings(name).items()))))
@@ -171,11 +173,12 @@ class Bench:
 
 
 @jax.jit
-def _solve(case: Case, prior: object, solver: object) -> jax.Array:
-    return sharpjax.solve(case.y, case.A, prior, jax.random.key(0), solver=solver, noise=case.noise)
+def _solve(case: Case, prior: sharpjax.Prior, solver: sharpjax.Solver) -> tuple:
+    result = checked(case.y, case.A, prior, jax.random.key(0), solver, case.noise)
+    return result.image, result.steps
 
 
 @jax.jit
-def _trace(case: Case, prior: object, solver: object) -> tuple:
+def _trace(case: Case, prior: sharpjax.Prior, solver: sharpjax.Solver) -> tuple:
     given = {"solver": solver, "noise": case.noise, "reference": case.target}
     return sharpjax.run(case.y, case.A, prior, jax.random.key(0), **given).trace

@@ -5,24 +5,21 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import nibabel
 import numpy as np
-import skimage.data
 from PIL import Image, ImageOps
 
 import sharpjax
 from experiments.mri.simulate import measure, scanned
 from experiments.paper.scales import Scale
+from experiments.stand_in import SPLITS
 from sharpjax._core import fourier
 from sharpjax.io.datasets import Lazy, files_in, spread
 from sharpjax.io.pictures.datasets import read_photos
 from sharpjax.io.scans.scan import Hints
-from sharpjax.jobs.demo import head_image
 from sharpjax.mri.training.corpus import raw_slices
 from sharpjax.mri.training.volumes import VOLUMES, read_slices
 from sharpjax.training.validation import Case
 
-SPLITS = ("train", "validation", "test")
 NOISES = (0.005, 0.01, 0.015)
 
 
@@ -143,16 +140,3 @@ def _crop(photo: np.ndarray, side: int, place: tuple) -> np.ndarray:
         photo = np.asarray(ImageOps.fit(Image.fromarray(photo), (side, side)))
     top, left = (round((n - side) * share) for n, share in zip(photo.shape, place, strict=False))
     return photo[top : top + side, left : left + side] / np.float32(255)
-
-
-def write_samples(folder: Path) -> None:
-    """Stand-in data for the smoke test, from Matplotlib and scikit-image. The splits are alike."""
-    head = np.float32(head_image())
-    for split in SPLITS:
-        for kind in ("brains", "photos"):
-            (folder / kind / split).mkdir(parents=True, exist_ok=True)
-        volume = nibabel.Nifti1Image(np.stack([head, head.T], -1), np.eye(4))
-        nibabel.save(volume, folder / "brains" / split / "head.nii")
-        for name in ("astronaut", "chelsea"):
-            picture = Image.fromarray(getattr(skimage.data, name)())
-            picture.save(folder / "photos" / split / f"{name}.png")

@@ -13,6 +13,8 @@ from experiments.paper.tables import ABLATED, ABLATIONS, CLAIMS, TABLES, Claim
 PUBLISHED = json.loads(Path(__file__).with_name("published.json").read_bytes())
 """PSNR, SSIM and LPIPS from Hu et al., on fastMRI and ImageNet: by table, row and column."""
 MISSING = "not run"
+RELEASES = dict.fromkeys(("b513792190f0", "7446e49e4fed", "beba4bf7f875"), "0.1.0")
+"""The release that shipped these weights, by their digest."""
 
 
 def sections(results: Results, networks: dict[str, dict]) -> dict[str, str]:
@@ -43,7 +45,10 @@ def table(results: Results, name: str) -> str:
         record = results.read(row)
         gap = "" if row == against else _gap(results.gap(row, against, columns))
         cost = (record.get(key, "") for key in ("calls", "seconds"))
-        lines.append([ROWS[row].label, *cells, gap, *cost])
+        release = RELEASES.get(record.get("made_with", {}).get("weights"))
+        shipped = release and "shipped" in row
+        label = ROWS[row].label + (f", with the weights of release {release}" if shipped else "")
+        lines.append([label, *cells, gap, *cost])
     heads = (str(column).replace(", ", "<br>") for column in columns)
     return _markdown(["method", *heads, "mean lead", "calls", "seconds"], lines)
 

@@ -9,8 +9,9 @@ from scipy import stats
 from experiments.paper.data import Setting
 from sharpjax import SharpjaxError
 from sharpjax.io.atomic import whole_file
+from sharpjax.priors.format_1 import renamed
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Results:
@@ -26,6 +27,8 @@ class Results:
         try:
             record = json.loads(path.read_bytes())
             newer = record["format"] > FORMAT
+            if record["format"] == 1:
+                _upgrade(record)
         except (ValueError, KeyError, TypeError) as error:
             raise SharpjaxError(f"{path} is damaged ({error}). Delete it to redo it.") from error
         if newer:
@@ -50,6 +53,15 @@ class Results:
             return None
         leads = ours - theirs
         return leads.mean(), stats.t.ppf(0.975, len(leads) - 1) * stats.sem(leads)
+
+
+def _upgrade(record: dict) -> None:
+    """Format 1 has the solvers' settings under the names that its priors had."""
+    record["format"], made_with = FORMAT, record.get("made_with", {})
+    places = [(made_with, "fixed"), *((part, "settings") for part in (record, *record["trials"]))]
+    for part, key in places:
+        if key in part:
+            part[key] = renamed(made_with["method"], part[key])
 
 
 def _lines(value: object, depth: int = 0) -> str:

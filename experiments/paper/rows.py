@@ -42,14 +42,21 @@ class SomeMasks(sharpjax.MaskFamily):
 
 
 def configured(row: Row, prior: NetworkPrior, settings: dict) -> tuple[NetworkPrior, Solver]:
-    """Give each setting to the solver if it has a field for it, and else to the prior."""
+    """Give each setting to the solver if it has a field for it, and else to its schedule or rule.
+
+    What is searched is a leaf of the solver, so a new trial compiles nothing.
+    """
     settings = dict(settings)
     if row.method in ("fast", "sharp") and settings.keys() & {"alpha", "masks"}:
-        family = SomeMasks((settings.pop("alpha", 0.5),), "paper", settings.pop("masks", 8))
+        family = SomeMasks((settings.pop("alpha", 0.5),), count=settings.pop("masks", 8))
         prior = dataclasses.replace(prior, family=family)
-    fields = {field.name for field in dataclasses.fields(sharpjax.method(row.method))}
-    own = {name: settings.pop(name) for name in fields & settings.keys()}
-    return dataclasses.replace(prior, trial=settings), sharpjax.method(row.method, **own)
+    own = {name: settings.pop(name) for name in vars(sharpjax.method(row.method)) & settings.keys()}
+    solver = sharpjax.method(row.method, **own).tuned(prior)
+    if settings:
+        part = {"fast": "schedule", "sharp": "rule"}[row.method]
+        changed = dataclasses.replace(getattr(solver, part), **settings)
+        solver = dataclasses.replace(solver, **{part: changed})
+    return prior, solver
 
 
 def _mri(label: str, method: str, network: str, fixed: dict, start: dict) -> Row:
@@ -74,13 +81,15 @@ def _variant(row: Row, tuned_as: str | None = None, **fixed: Any) -> Row:
 
 _ONE, _DEFAULT = "ShaRP, Algorithm 1", "ShaRP, default solver"
 _D, _DM, _R = "mri-denoiser", "mri-diffusion", "mri-restorer"
-_SHARP = {"level_floor": 0.012, "level_per_noise": 2, "weight": 0.3, "step": 1.8, "late_step": 0.4}
-_FAST = {"level_floor": 0.025, "level_per_noise": 1.2, "weight": 0.65, "weight_power": 1}
+_SHARP = {"level_floor": 0.012, "level_per_noise": 2, "weight": 0.3, "step_size": 1.8}
+_SHARP |= {"late_step": 0.4}
+_FAST = {"level_floor": 0.025, "level_per_noise": 1.2, "coupling": 0.65, "coupling_power": 1}
 # Injection is not searched: strips gain a little from less, and some whole slices fail.
-_FAST |= {"carry": 0.95, "momentum": 0.5}
-_PHOTO_FAST = {"level_floor": 0.035, "level_per_noise": 1.3, "weight": 0.6, "noise_floor": 6e-4}
-_PHOTO_FAST |= {"final_weight": 1.7, "first_level": 0.2, "carry": 0.6}
+_FAST |= {"dual_kept": 0.95, "momentum": 0.5}
+_PHOTO_FAST = {"level_floor": 0.035, "level_per_noise": 1.3, "coupling": 0.6, "noise_floor": 6e-4}
+_PHOTO_FAST |= {"final_coupling": 1.7, "first_level": 0.2, "dual_kept": 0.6}
 _TOLD, _GIVEN = {"floor": 0.01}, {"own_maps": False}
+_WHOLE = {"short_run_power": 0}
 _TAIL = {"tail": 0.15}
 _RED = _levels(0.08, 0.005, 0.3, per_noise=0.8, tail=0.3)
 _LAST = {"noise_floor": 0.001, "polish": 0.3}
@@ -115,8 +124,8 @@ ROWS = {
         "DDS", "dds", _DM, _scan(50, cg_steps=5), _levels(0.2, 0.015, 200, eta=0.9, **_TAIL)
     ),
     "sharp": _mri(_ONE, "sharp", _R, {"steps": 300}, _SHARP),
-    "fast": _mri(_DEFAULT, "fast", _R, {"steps": 40, "haste": 0}, _FAST),
-    "fast-short": _mri("The same in 16 steps", "fast", _R, {"steps": 16, "haste": 0}, _FAST),
+    "fast": _mri(_DEFAULT, "fast", _R, {"steps": 40} | _WHOLE, _FAST),
+    "fast-short": _mri("The same in 16 steps", "fast", _R, {"steps": 16} | _WHOLE, _FAST),
     "shipped": Row("Shipped `mri`, untuned", "mri", "fast", "mri"),
     "shipped-self": Row("Shipped `mri-self`, untuned", "mri", "fast", "mri-self"),
     "swinir": _mri("SwinIR", "swinir", "swinir", {}, _TOLD),

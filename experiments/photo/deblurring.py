@@ -7,18 +7,20 @@ bits. The classical methods get mirrored borders and their best setting for each
 """
 
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 from scipy import signal
 from skimage import restoration
 
-import sharpjax
-from sharpjax.io.pictures.files import read_picture
-from sharpjax.io.scans.extras import read_kernel
-from sharpjax.jobs.photo import Task, estimate_noise, restore
+from experiments.size import sized
+from sharpjax.cli.main import main
+from sharpjax.io.scans.extras import small_arrays
 
-SIDE, PAD, KERNEL = 256, 40, 27
+SMOKE = ("{data}",)
+SIDE, PAD, KERNEL, SHAKES = sized((256, 40, 27, 8), (32, 8, 7, 1))
 RIM = np.pad(np.zeros((SIDE - 16, SIDE - 16), bool), 8, constant_values=True)
 
 
@@ -36,25 +38,34 @@ def classical(method, settings, y: np.ndarray, kernel: np.ndarray, truth: np.nda
     return max(images, key=lambda image: psnr(image, truth))
 
 
+def ours(y: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+    """What `sharpjax deblur` makes of the picture."""
+    with tempfile.TemporaryDirectory() as folder:
+        blurred, taps, sharp = (f"{folder}/{name}" for name in ("y.png", "kernel.npy", "x.png"))
+        Image.fromarray(y).save(blurred)
+        np.save(taps, kernel)
+        main(["deblur", blurred, "-o", sharp, "--kernel", taps], standalone_mode=False)
+        return np.asarray(Image.open(sharp)) / 255
+
+
 if __name__ == "__main__":
-    data, prior, random = Path(sys.argv[1]), sharpjax.load_prior("photo"), np.random.default_rng(0)
+    data, random = Path(sys.argv[1]), np.random.default_rng(0)
     paths, everything = sorted((data / "photos" / "test").glob("*.png")), []
-    for number in range(1, 9):
-        kernel = read_kernel(data / "kernels" / "Levin09.mat", number)[0]
-        kernel, rows = np.pad(kernel, (KERNEL - len(kernel)) // 2), []
+    kernels = small_arrays(data / "kernels" / "Levin09.mat", "a kernel", KERNEL**2)
+    for number, kernel in enumerate(list(kernels.values())[:SHAKES], 1):
+        kernel, rows = np.pad(kernel / kernel.sum(), (KERNEL - len(kernel)) // 2), []
         for path in paths[number % 4 :: 4]:
-            scene = read_picture(path).pixels / 255
+            scene = np.asarray(Image.open(path).convert("RGB")) / 255
             window = tuple(slice((n - SIDE) // 2, (n + SIDE) // 2) for n in scene.shape[:2])
             truth, blurred = (
                 scene[window],
                 signal.fftconvolve(scene, kernel[..., None], "same")[window],
             )
             y = np.uint8(255 * (blurred + 0.01 * random.normal(size=truth.shape)).clip(0, 1) + 0.5)
-            task = Task(sharpjax.SuperResolution(kernel, 1), prior, noise=estimate_noise(y))
             images = (
                 classical(restoration.wiener, np.geomspace(1e-3, 0.3, 12), y / 255, kernel, truth),
                 classical(restoration.richardson_lucy, (5, 10, 20, 35, 60), y / 255, kernel, truth),
-                restore(y, task) / 255,
+                ours(y, kernel),
             )
             rows.append([psnr(x[part], truth[part]) for part in (..., RIM) for x in images])
         everything += rows

@@ -2,10 +2,14 @@
 
 python -m experiments.speed.benchmark [--keep-memory]
 
-It needs `bart` on the PATH, and `pip install sigpy deepinv`. The option sets glibc's allocator as
-our commands do, for all the libraries in this process.
+It needs `bart` on the PATH and `pip install sigpy`; without `pip install deepinv`, that rival is
+left out. The option sets glibc's allocator as our commands do, for every library here.
+
+The whole solves use priors whose schedule has a fixed length, which is what the port to deepinv
+follows: `mri-self`, and the photo restorer of the paper's tables.
 """
 
+import importlib.util
 import subprocess
 import sys
 import tempfile
@@ -17,47 +21,52 @@ import sigpy.mri
 import skimage.data
 
 import sharpjax
-from experiments.speed import deepinv_peer as peer
+from experiments.paper.networks import COMMITTED
+from experiments.size import sized
 from experiments.speed.cost import scan
 from experiments.speed.timing import race
 from sharpjax._runtime import devices
 from sharpjax.cli.process import keep_freed_memory
 from sharpjax.io.scans.bart import write_bart
+from sharpjax.jobs.priors.training import DOMAINS
 from sharpjax.operators.kspace_noise import kspace_noise
 from sharpjax.training.batches import Batch
-from sharpjax.training.settings import Settings, defaults
+from sharpjax.training.settings import Settings
 from sharpjax.training.state import fresh
 from sharpjax.training.update import make_update
 
-KEY = jax.random.key(0)
+SMOKE = ("",)
+NEEDS = ("bart", "sigpy")
+KEY, PHOTO_PRIOR = jax.random.key(0), COMMITTED / "photo-restorer"
+SIDE, COILS, PHOTO = sized((320, 16, 256), (96, 4, 32))
+
+if PEER := bool(importlib.util.find_spec("deepinv")):
+    from experiments.speed import deepinv_peer as peer
 
 
-def agreement(rivals: dict) -> None:
+def race_solves(title: str, rivals: dict) -> None:
     """The two solvers differ in their random draws only, so their images must be close."""
-    ours, theirs = (np.abs(solve()) for solve in rivals.values())
-    print(f"  the images differ by {np.linalg.norm(ours - theirs) / np.linalg.norm(ours):.1%}")
+    race(title, rivals, 3)
+    if PEER:
+        ours, theirs = (np.abs(solve()) for solve in rivals.values())
+        print(f"  the images differ by {np.linalg.norm(ours - theirs) / np.linalg.norm(ours):.1%}")
 
 
 def mri(folder: Path) -> None:
-    y, A = scan(320, 16)
+    y, A = scan(SIDE, COILS)
     A, x, data = jax.device_put(A), A.adjoint(y), np.asarray(y)
-    physics, planes, normal = (
-        peer.scanner(A.mask, A.maps),
-        peer.planes(x),
-        jax.jit(sharpjax.MRI.normal),
-    )
+    normal = jax.jit(sharpjax.MRI.normal)
     sense, image = (
         sigpy.mri.linop.Sense(np.asarray(A.maps), weights=np.float32(data[0] != 0)),
         np.asarray(x),
     )
-    rivals = {
-        "sharpjax": lambda: normal(A, x),
-        "deepinv": lambda: physics.A_adjoint_A(planes),
-        "SigPy": lambda: sense.H(sense(image)),
-    }
+    rivals = {"sharpjax": lambda: normal(A, x), "SigPy": lambda: sense.H(sense(image))}
+    if PEER:
+        physics, planes = peer.scanner(A.mask, A.maps), peer.planes(x)
+        rivals["deepinv"] = lambda: physics.A_adjoint_A(planes)
     race("A^H A", rivals, 7, 10)
 
-    write_bart(folder / "y.cfl", (320, 320, 1, 16), data)
+    write_bart(folder / "y.cfl", (SIDE, SIDE, 1, COILS), data)
     ecalib = ["bart", "ecalib", "-m1", "y", "maps"]
     rivals = {
         "sharpjax": lambda: sharpjax.espirit(y),
@@ -66,47 +75,44 @@ def mri(folder: Path) -> None:
     }
     race("ESPIRiT", rivals, 3)
 
-    prior, noise = sharpjax.load_prior("mri"), float(kspace_noise(y))
-    rivals = {
-        "sharpjax": lambda: sharpjax.solve(y, A, prior, KEY, noise=noise),
-        "deepinv": peer.mri_solver(y, A, prior, noise),
-    }
-    race(f"MRI solve of {prior.defaults('fast')['steps']} steps", rivals, 3)
-    agreement(rivals)
+    prior, noise = sharpjax.load_prior("mri-self"), float(kspace_noise(y))
+    rivals = {"sharpjax": lambda: sharpjax.solve(y, A, prior, KEY, noise=noise)}
+    if PEER:
+        rivals["deepinv"] = peer.mri_solver(y, A, prior, noise)
+    race_solves(f"MRI solve of {prior.defaults('fast')['steps']} steps", rivals)
 
 
 def photograph() -> None:
-    prior, kernel = sharpjax.load_prior("photo"), np.float32(sharpjax.gaussian_kernel(1.5))
+    prior, kernel = sharpjax.load_prior(PHOTO_PRIOR), np.float32(sharpjax.gaussian_kernel(1.5))
     A = sharpjax.SuperResolution(kernel, 2, "corner", circular=True)
-    y = A(skimage.data.astronaut()[:256, 128:384] / np.float32(255))
+    y = A(skimage.data.astronaut()[:PHOTO, 128 : 128 + PHOTO] / np.float32(255))
     y += 0.01 * jax.random.normal(KEY, y.shape)
-    rivals = {
-        "sharpjax": lambda: sharpjax.solve(y, A, prior, KEY, noise=0.01),
-        "deepinv": peer.photo_solver(y, kernel, prior, 0.01),
-    }
-    race("Photograph", rivals, 3)
-    agreement(rivals)
+    rivals = {"sharpjax": lambda: sharpjax.solve(y, A, prior, KEY, noise=0.01)}
+    if PEER:
+        rivals["deepinv"] = peer.photo_solver(y, kernel, prior, 0.01)
+    race_solves("Photograph", rivals)
 
 
 def training() -> None:
-    prior = sharpjax.load_prior("photo")
-    settings = Settings("photo", optimiser="adam", **defaults("photo", "unet", None, False))
-    update, states = make_update(prior, settings), [devices.replicated(fresh(prior, settings))]
+    prior, domain = sharpjax.load_prior("photo"), DOMAINS["photo"]
+    settings = Settings("photo", optimiser="adam", **sized(domain.usual({}), {"patch": (8, 8)}))
+    update = make_update(prior, settings, domain)
+    states = [devices.replicated(fresh(prior, settings))]
     examples = jax.random.uniform(KEY, (settings.batch, *settings.patch, 3))
 
     def step() -> jax.Array:
         states[0], loss = update(states[0], Batch(examples, np.arange(settings.batch)), 0, 1e-6)
         return loss
 
-    race(
-        "Training step",
-        {"sharpjax": step, "PyTorch": peer.trainer(prior, settings.batch, settings.patch)},
-        5,
-        5,
-    )
+    rivals = {"sharpjax": step}
+    if PEER:
+        rivals["PyTorch"] = peer.trainer(prior, settings.batch, settings.patch)
+    race("Training step", rivals, 5, 5)
 
 
 if __name__ == "__main__":
+    if not PEER:
+        print("deepinv is not installed, so it is left out.")
     if "--keep-memory" in sys.argv:
         keep_freed_memory()
     with tempfile.TemporaryDirectory() as scratch:

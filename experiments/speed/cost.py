@@ -11,6 +11,11 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from experiments.size import sized
+
+SMOKE = ("slice", "solve", "volume", "photo")
+SIDE, SMALLER, COILS = sized((320, 256, (16, 8)), (96, 96, (4,)))
+
 
 def command(folder: Path, label: str, *words: object) -> None:
     """Run sharpjax in a process of its own, with its compilation cache in `folder`."""
@@ -56,14 +61,21 @@ def save_scan(path: Path, side: int, coils: int, slices: int) -> None:
 
 
 def one_slice(folder: Path) -> None:
-    save_scan(folder / "y.npy", 256, 8, 1)
+    save_scan(folder / "y.npy", SMALLER, COILS[-1], 1)
     for run in ("first run", "second run"):
-        command(folder, f"256 x 256, 8 coils, {run}", "mri", "y.npy", "-o", "x.npy")
+        command(
+            folder,
+            f"{SMALLER} x {SMALLER}, {COILS[-1]} coils, {run}",
+            "mri",
+            "y.npy",
+            "-o",
+            "x.npy",
+        )
 
 
 def volume(folder: Path) -> None:
-    for slices in (16, 160):
-        save_scan(folder / "y.npy", 320, 16, slices)
+    for slices in sized((16, 160), (2,)):
+        save_scan(folder / "y.npy", SIDE, COILS[0], slices)
         (cache := folder / str(slices)).mkdir()
         command(cache, f"{slices} slices", "mri", "../y.npy", "-o", "x.npy", *sys.argv[2:])
 
@@ -72,7 +84,7 @@ def photo(folder: Path) -> None:
     import skimage.data
     from PIL import Image
 
-    for size in ((1000, 750), (2000, 1500)):
+    for size in sized([(1000, 750), (2000, 1500)], [(32, 24)]):
         Image.fromarray(skimage.data.coffee()).resize(size).save(folder / "y.png")
         command(folder, f"{size} at 2x", "upscale", "y.png", "-o", "x.png")
 
@@ -86,21 +98,21 @@ def solve(folder: Path) -> None:
 
     def seconds(function: Callable, *arguments: object) -> float:
         compiled, times = jax.jit(function).lower(*arguments).compile(), []
-        for _ in range(3):
+        for _ in range(sized(3, 1)):
             start = time.perf_counter()
             jax.block_until_ready(compiled(*arguments))
             times.append(time.perf_counter() - start)
-        return sorted(times)[1]
+        return sorted(times)[len(times) // 2]
 
     def energy(y, mask, maps, prior):
         x = sharpjax.solve(y, sharpjax.MRI(mask, maps), prior, key)
         return (x.real**2 + x.imag**2).sum()
 
-    for coils in (16, 8):
-        y, A = scan(320, coils)
+    for coils in COILS:
+        y, A = scan(SIDE, coils)
         arguments = (y, A.mask.astype("f4"), A.maps, prior)
         forward = seconds(energy, *arguments)
-        print(f"320 x 320, {coils} coils: solve {forward:.2f} s", flush=True)
+        print(f"{SIDE} x {SIDE}, {coils} coils: solve {forward:.2f} s", flush=True)
     backward = seconds(jax.grad(energy, (0, 1)), *arguments)
     print(f"gradient in y and mask: {backward:.2f} s, {backward / forward:.1f} times the solve")
 

@@ -1,8 +1,10 @@
 """The default solver and its network in PyTorch, on deepinv's operators and conjugate gradients.
 
-Images are (1, channel, height, width), with real and imaginary parts as two channels.
+Images are (1, channel, height, width), with real and imaginary parts as two channels. The
+solver follows a schedule of fixed length, so it takes no prior that was trained through the solver.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -15,7 +17,6 @@ from torch.nn import functional
 import sharpjax
 from sharpjax.families.lines import paper_mask
 from sharpjax.priors.networks.weights import weights_of
-from sharpjax.solvers.fast import STRONG_NOISE
 from sharpjax.solvers.problem import Problem
 
 Tensor = torch.Tensor
@@ -96,6 +97,20 @@ def solve_by_cg(system: Callable, target: Tensor, guess: Tensor, steps: int) -> 
     return conjugate_gradient(system, target, max_iter=steps, tol=0, eps=1e-20, init=guess)
 
 
+@functools.cache
+def plan(prior: Any, noise: float, passband: float, gain: float) -> list[list[float]]:
+    """Each step's level, coupling, and how many restored images its mean is of."""
+    solver = sharpjax.FastShaRP().tuned(prior)
+    problem = Problem(None, None, None, np.ones(3, "f4"), gain, passband, noise, prior, 1.0)
+    schedule, steps, rows = solver.schedule, solver.steps, []
+    stage = schedule.first(problem, steps)
+    for index in range(steps):
+        level, weight = (f(problem, steps, stage.rise) for f in (schedule.level, schedule.weight))
+        rows.append([float(level), float(weight) / solver.step_size, float(stage.averaged)])
+        stage = schedule.following(problem, steps, stage, index, None, None)
+    return rows
+
+
 @torch.no_grad()
 def admm(
     prior: Any,
@@ -107,19 +122,17 @@ def admm(
     gain: float = 1,
 ) -> Tensor:
     solver = sharpjax.FastShaRP().tuned(prior)
-    c = solver.constants_for(prior)
-    problem = Problem(None, None, None, np.ones(3), gain, passband, noise, prior, 1.0)
-    x = target = z = mean = start
-    u, weight = 0 * start, c["first_weight"] * gain
-    for index in range(solver.steps):
-        x, before = data_step(target, weight, x, solver.cg_steps), z
-        level, weight = map(float, solver._schedule(problem, 1 - index / (solver.steps - 1)))
-        share = min(solver.injection * max(level / STRONG_NOISE, 1) ** 0.5, 1)
+    c, x = solver.schedule, start
+    target = z = mean = start
+    u, weight = 0 * start, (c.first_coupling + (c.first_coupling_per_noise * noise) ** 2) * gain
+    for index, (level, coupling, averaged) in enumerate(plan(prior, noise, passband, gain)):
+        x, before, weight = data_step(target, weight, x, solver.cg_steps), z, coupling
+        share = min(solver.injection * max(level / c.strong_level, 1) ** 0.5, 1)
         z = restore(x + u, level, share)
-        u = c["carry"] * (x + u - z)
+        u = c.dual_kept * (x + u - z)
         target = z + solver.momentum * (index > 0) * (z - before) - u
-        mean = mean + (z - mean) / (1 + c["averaging"] * max(0, index - 3 * solver.steps // 4))
-    last = weight * c["final_weight"] * (1 + (c["final_distrust"] * noise) ** 2)
+        mean = mean + (z - mean) / averaged
+    last = weight * c.final_coupling * (1 + (c.final_coupling_per_noise * noise) ** 2)
     return data_step(mean, last, mean, solver.cg_steps)
 
 

@@ -6,6 +6,8 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
+from experiments.size import sized
+
 
 def seconds(function: Callable[[], object], calls: int = 1) -> float:
     start = time.perf_counter()
@@ -18,6 +20,7 @@ def race(title: str, rivals: dict[str, Callable[[], object]], rounds: int, calls
     """Print each rival's median time, and its ratio to the first's with the range over rounds."""
     for warm_up in rivals.values():
         seconds(warm_up)
+    rounds, calls = sized((rounds, calls), (1, 1))
     times = np.array([[seconds(f, calls) for f in rivals.values()] for _ in range(rounds)]).T
     print(title)
     for name, own, ratios in zip(rivals, times, times / times[0], strict=True):

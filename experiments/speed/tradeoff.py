@@ -22,6 +22,7 @@ from skimage.transform import resize
 
 from experiments.mri.peers import combined, pattern, psnr
 from experiments.mri.simulate import measure
+from experiments.size import sized
 from experiments.speed.timing import seconds
 from sharpjax._core import fourier
 from sharpjax.io.datasets import spread
@@ -30,7 +31,9 @@ from sharpjax.jobs.quality import QUALITIES
 from sharpjax.mri.simulation import coil_maps
 from sharpjax.mri.training.volumes import read_slices
 
-SIDE, COILS, SLICES, SCORED = 320, 16, 16, (5, 10)
+SMOKE = ("{data} {out}/tradeoff.png",)
+NEEDS = ("bart", "sigpy")
+SIDE, COILS, SLICES, SCORED = sized((320, 16, 16, (5, 10)), (48, 8, 2, (0,)))
 Point = tuple[str, str, float, np.ndarray]  # The tool, its setting, seconds and an image.
 
 
@@ -105,7 +108,7 @@ if __name__ == "__main__":
                     ours(folder, quality) / SLICES,
                     np.load(folder / "x.npy")[index],
                 )
-                for quality in QUALITIES
+                for quality in sized(QUALITIES, ["fast"])
             ]
             points += [*bart(folder, measured[index]), *sigpy_points(measured[index])]
             for tool, setting, spent, image in points:

@@ -2,22 +2,24 @@
 
 python -m experiments.training.fit_schedule PRIOR VALIDATION STEPS CG_STEPS [ITERATIONS]
 
-It starts from the prior's own constants, and prints new ones for `priors/defaults.py`.
+It starts from the prior's own constants, of either schedule, and prints new ones as `ship_prior`
+takes them. A CG_STEPS of 0 runs each data step to its tolerance.
 """
 
 import dataclasses
 import sys
 from pathlib import Path
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+from jax import Array
 
 import sharpjax
 from experiments.mri.peers import pattern
 from experiments.mri.simulate import measure
+from experiments.size import sized
 from sharpjax._core import fourier
 from sharpjax.io.pictures.datasets import read_photos
 from sharpjax.mri.simulation import coil_maps
@@ -28,8 +30,9 @@ from sharpjax.operators.picture_noise import picture_noise
 from sharpjax.priors.network import NetworkPrior
 from sharpjax.training.validation import Case
 
-FIXED = ("steps", "cg_steps", "injection", "step", "strength", "least_weight", "haste", "paired")
-SCAN, PHOTO, CASES = (96, 208), 96, 72
+SMOKE = ("mri {data}/brains/validation 2 2 2", "photo {data}/photos/validation 2 2 2")
+FIXED = ("least_coupling", "short_run_power", "strong_level", "cg_tolerance", "tolerance")
+SCAN, PHOTO, CASES = sized(((96, 208), 96, 72), ((32, 64), 24, 1))
 
 
 def scan_cases(folder: str) -> list[Case]:
@@ -70,8 +73,12 @@ def photo_cases(folder: str) -> list[Case]:
     return cases
 
 
-def fit(prior: NetworkPrior, cases: list[Case], solver: Any, iterations: int) -> dict[str, float]:
-    own = solver.constants_for(prior)
+def fit(
+    prior: NetworkPrior, cases: list[Case], solver: sharpjax.FastShaRP, iterations: int
+) -> dict[str, float]:
+    solver = solver.tuned(prior)
+    own = {path[0].name: value for path, value in jax.tree.leaves_with_path(solver.schedule)}
+    own["momentum"] = solver.momentum
     logs = {name: jnp.log(jnp.float32(v)) for name, v in own.items() if v and name not in FIXED}
     optimiser = optax.chain(
         optax.clip_by_global_norm(3.0), optax.adam(optax.linear_schedule(0.06, 0, iterations))
@@ -79,10 +86,13 @@ def fit(prior: NetworkPrior, cases: list[Case], solver: Any, iterations: int) ->
 
     @jax.jit
     @jax.value_and_grad
-    def loss(logs: Any, prior: NetworkPrior, case: Case, key: Any) -> Any:
-        trial = dataclasses.replace(prior, trial=jax.tree.map(jnp.exp, logs))
+    def loss(logs: dict[str, Array], prior: NetworkPrior, case: Case, key: Array) -> Array:
+        values = jax.tree.map(jnp.exp, logs)
+        momentum = values.pop("momentum", solver.momentum)
+        schedule = dataclasses.replace(solver.schedule, implicit=True, **values)
+        trial = dataclasses.replace(solver, momentum=momentum, schedule=schedule)
         return -case.score(
-            sharpjax.solve(case.y, case.A, trial, key, solver=solver, noise=case.noise)
+            sharpjax.solve(case.y, case.A, prior, key, solver=trial, noise=case.noise)
         )
 
     state, scores = optimiser.init(logs), []
@@ -99,5 +109,6 @@ if __name__ == "__main__":
     name, folder, steps, cg_steps, *rest = sys.argv[1:]
     prior = sharpjax.load_prior(name)
     make = scan_cases if prior.domain == "mri" else photo_cases
-    solver = sharpjax.FastShaRP(int(steps), int(cg_steps))
-    print(fit(prior, make(folder), solver, int(*rest or [2 * CASES])))
+    solver = sharpjax.FastShaRP(int(steps), int(cg_steps) or None)
+    fitted = fit(prior, make(folder), solver, int(*rest or [2 * CASES]))
+    print(*(f"fast.{setting}={value}" for setting, value in fitted.items()))

@@ -20,6 +20,8 @@ from sharpjax.priors.network import NetworkPrior
 from sharpjax.solvers.choice import SOLVERS
 from sharpjax.solvers.constants import in_full
 
+SMOKE = ("mri-self {out}/copy fast.coupling=0.9 fast.cg_steps=none",)
+
 
 def overridden(prior: NetworkPrior, override: str) -> NetworkPrior:
     name, _, text = override.partition("=")
