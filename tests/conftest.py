@@ -40,6 +40,12 @@ def mri_prior():
 
 
 @pytest.fixture(scope="session")
+def annealing_prior():
+    """A trained MRI prior whose schedule has a fixed length."""
+    return sharpjax.load_prior("mri-self")
+
+
+@pytest.fixture(scope="session")
 def photo_prior():
     return sharpjax.load_prior("photo")
 

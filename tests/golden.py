@@ -1,17 +1,17 @@
 """Small outputs of the first release, made through its public names and its command alone.
 
-python tests/golden.py record FILE     with the release on PYTHONPATH
-python tests/golden.py compare FILE    prints how far today's code is from each
-
-`stored/golden.npz` is such a record. The cases of a shipped prior hold until its weights change.
+With that release on PYTHONPATH, `python tests/golden.py tests/stored/golden.npz` records them. The
+cases use only priors that are never trained anew.
 """
 
 import functools
+import shutil
 import sys
 import tempfile
 from pathlib import Path
 
 import jax
+import nibabel
 import numpy as np
 import skimage.data
 from click.testing import CliRunner
@@ -20,10 +20,11 @@ from PIL import Image
 import sharpjax
 from sharpjax.cli.main import main
 
+STORED = Path(__file__).parent / "stored"
 COMPARED = Path(__file__).parents[1] / "experiments" / "paper" / "weights"
-ITERATIVE = "fast sharp cg-sense tv pnp-fista pnp-admm dpir red snore drp dps dds ddnm diffpir"
 PHOTO = skimage.data.astronaut()[100:124, 200:232]
 TINY = ("--widths", "8,8", "--blocks", "1,1", "--batch", 2, "--patch", 16, 32, "--steps", 3)
+RESUMING = ("--steps", 6, "--learning-rate", 0.1)
 
 
 def scan():
@@ -38,73 +39,58 @@ def scan():
 
 
 def picture():
-    A = sharpjax.SuperResolution(np.float32(sharpjax.gaussian_kernel(1.0)), 2)
-    return np.asarray(A(PHOTO / np.float32(255))), A
+    x, kept = PHOTO / np.float32(255), np.random.default_rng(0).random((24, 32, 1)) < 0.7
+    return x * kept, sharpjax.linear_operator(jax.numpy.multiply, x, kept)
 
 
-def solved(prior, method):
-    y, A = picture() if "photo" in str(prior) else scan()
-    solver = sharpjax.method(method, **{"steps": 4} if method in ITERATIVE.split() else {})
-    key = jax.random.key(0)
-    return sharpjax.solve(y, A, sharpjax.load_prior(prior), key, solver=solver, noise=0.01)
+def solved(name, method):
+    y, A = picture() if "photo" in name else scan()
+    prior = sharpjax.load_prior(name if name == "mri-self" else COMPARED / name)
+    solver = sharpjax.method(method, **{} if method == name else {"steps": 4})
+    return sharpjax.solve(y, A, prior, jax.random.key(0), solver=solver, noise=0.01)
 
 
-def command(*words):
-    result = CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-
-
-def from_files(job, *options):
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        if job == "mri":
-            np.save(folder / "y.npy", scan()[0])
-            command("mri", folder / "y.npy", "-o", folder / "x.npy", *options)
-            return np.load(folder / "x.npy")
+def training_data(folder, domain):
+    if domain == "photo":
         Image.fromarray(PHOTO).save(folder / "y.png")
-        if job == "upscale":
-            command("upscale", folder / "y.png", "-o", folder / "x.png", *options)
-            return np.float32(Image.open(folder / "x.png"))
-        if job == "train mri":
-            import nibabel
-
-            volume = np.float32(skimage.data.astronaut()[::4, ::4])
-            nibabel.save(nibabel.Nifti1Image(volume, np.eye(4)), folder / "a.nii")
-        command(*job.split(), folder, "-o", folder / "run", *TINY, *options)
-        leaves = jax.tree.leaves(sharpjax.load_prior(folder / "run"))
-        return np.concatenate([np.ravel(leaf) for leaf in leaves])
+    else:
+        volume = np.float32(skimage.data.astronaut()[::4, ::4])
+        nibabel.save(nibabel.Nifti1Image(volume, np.eye(4)), folder / "a.nii")
+    return folder
 
 
-def cases():
-    pairs = [(prior, method) for prior in ("mri", "mri-self") for method in ITERATIVE.split()]
-    pairs += [("mri-large", method) for method in ITERATIVE.split()]
-    pairs += [("photo", method) for method in ITERATIVE.split()]
-    pairs += [("mri", "zero-filled"), ("mri", "grappa")]
-    found = {f"{p} {m}": functools.partial(solved, p, m) for p, m in pairs}
-    for name, method in {
-        "mri-restorer": "fast",
-        "mri-restorer-paper-form": "sharp",
-        "mri-denoiser": "dpir",
-        "photo-restorer": "fast",
-        "photo-denoiser": "dpir",
-        "varnet": "varnet",
-        "swinir": "swinir",
-    }.items():
-        found[f"stored {name} {method}"] = functools.partial(solved, COMPARED / name, method)
-    for job in ("mri", "upscale", "train mri", "train photo"):
-        found[f"command {job}"] = functools.partial(from_files, job)
-    return found
+def weights(run):
+    return np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(sharpjax.load_prior(run))])
 
 
-def distance(found, recorded):
-    return np.linalg.norm(np.asarray(found) - recorded) / np.linalg.norm(recorded)
+def trained(domain, *options, resuming=None):
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = training_data(Path(scratch), domain)
+        if resuming:
+            shutil.copytree(STORED / resuming, folder / "run")
+        words = ["train", domain, folder, "-o", folder / "run", *options]
+        result = CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        return weights(folder / "run")
 
+
+def resumed(checkpoint):
+    """How far the weights have moved since the stored checkpoint of format 1."""
+    return trained("photo", *RESUMING, resuming=checkpoint) - weights(STORED / "format-1")
+
+
+SOLVED = (
+    *(("mri-self", method) for method in ("fast", "sharp", "tv")),
+    ("mri-restorer-paper-form", "sharp"),
+    ("mri-denoiser", "dpir"),
+    ("photo-restorer", "fast"),
+    ("photo-denoiser", "dpir"),
+    ("varnet", "varnet"),
+    ("swinir", "swinir"),
+)
+CASES = {f"{name} {method}": functools.partial(solved, name, method) for name, method in SOLVED}
+CASES |= {f"train {d}": functools.partial(trained, d, *TINY) for d in ("mri", "photo")}
+CASES["resumed"] = functools.partial(resumed, "format-1")
 
 if __name__ == "__main__":
-    action, file, *only = sys.argv[1:]
-    if action == "record":
-        np.savez_compressed(file, format=1, **{name: make() for name, make in cases().items()})
-    else:
-        for name, make in cases().items():
-            if all(word in name for word in only):
-                print(f"{name:40} {distance(make(), np.load(file)[name]):.1e}", flush=True)
+    np.savez_compressed(sys.argv[1], format=1, **{name: make() for name, make in CASES.items()})

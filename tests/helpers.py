@@ -1,5 +1,6 @@
 """Small problems and plain NumPy references that several test files share."""
 
+import functools
 import shutil
 import subprocess
 import sys
@@ -69,6 +70,7 @@ def lines(count, rate=2, centre=14):
     return (offset % rate == 0) | ((-(centre // 2) <= offset) & (offset < centre - centre // 2))
 
 
+@functools.cache
 def tiny_prior(domain, form="informed"):
     return untrained(Settings(domain, form=form, widths=(8,), blocks=(1,)), DOMAINS[domain])
 

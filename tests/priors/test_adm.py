@@ -1,3 +1,4 @@
+import dataclasses
 import json
 
 import jax
@@ -5,33 +6,42 @@ import numpy as np
 import pytest
 import safetensors.numpy
 import skimage.data
+from adm_reference import reference
 from adm_weights import STORED, TIME, seeded
 from flax import nnx
-from helpers import error, logged, sharpjax_command
+from helpers import error, logged, normal, sharpjax_command
 from PIL import Image
 
 import sharpjax
+from sharpjax.jobs.priors.training import DOMAINS
+from sharpjax.priors.networks.adm import ADM
 from sharpjax.priors.networks.adm_import import import_adm, public_name
-from sharpjax.priors.networks.weights import weights_of
+from sharpjax.priors.networks.weights import weights_of, with_weights
 from sharpjax.training.settings import Settings
 from sharpjax.training.state import untrained
 
 
 def outline(domain, network):
     return nnx.eval_shape(
-        lambda: untrained(Settings(domain, network=network, form="paper")).network
+        lambda: untrained(Settings(domain, network=network, form="paper"), DOMAINS[domain]).network
     )
 
 
 @pytest.mark.parametrize(("domain", "millions"), [("mri", 361), ("photo", 553)])
-def test_the_papers_networks_have_their_sizes_and_run(domain, millions):
+def test_the_papers_networks_have_their_sizes_and_compute_what_numpy_does(domain, millions):
+    """They compute at an eighth of their width."""
     network = outline(domain, f"adm-{domain}")
     assert round(sum(w.size for w in weights_of(network).values()) / 1e6) == millions
-    network = jax.tree.map(lambda w: jax.numpy.full(w.shape, 1e-3), network)
-    x = np.ones((1, 32, 32, 2 if domain == "mri" else 3), "f4")
-    out = jax.jit(lambda network: network(x, 500.0))(network)
-    assert out.shape == x.shape
-    assert (out > 0).all()
+    layout = dataclasses.replace(network.layout, width=32)
+    narrow = nnx.eval_shape(lambda: ADM(3, 3, layout, nnx.Rngs(0)))
+    weights = {
+        name: normal(i, w.shape, "f4") / np.float32(np.prod(w.shape[:-1]) ** 0.5 + 4)
+        + name.endswith("scale")
+        for i, (name, w) in enumerate(weights_of(narrow).items())
+    }
+    x = normal(0, (32, 64, 3), "f4")
+    out = jax.jit(ADM.__call__)(with_weights(narrow, weights), x[None], TIME)
+    assert error(out[0], reference(weights, layout, x, TIME)) < 1e-3
 
 
 def test_the_large_preset_has_the_public_networks_weights():

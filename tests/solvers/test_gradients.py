@@ -1,8 +1,11 @@
+import contextlib
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from helpers import error, fft, lines, normal, ring_maps, tiny_prior
+from numpy.lib.stride_tricks import sliding_window_view
 
 import sharpjax
 from sharpjax._runtime.loops import inside_loop
@@ -81,24 +84,41 @@ def test_gradients_are_finite_on_a_zero_background(mri_prior):
     assert all(np.isfinite(g).all() for g in gradient(0 * y, mask, maps))
 
 
-def test_a_further_step_stores_its_state_and_not_its_activations(mri_prior):
+def test_a_further_step_stores_its_state_and_not_its_activations(annealing_prior):
     y = normal(0, (4, 32, 32))
 
     def stored(steps):
         A, solver = sharpjax.MRI(lines(32), ring_maps((32, 32), 4)), sharpjax.FastShaRP(steps)
 
         def backward(y):
-            return jax.vjp(lambda y: sharpjax.solve(y, A, mri_prior, KEY, solver=solver), y)[1]
+            return jax.vjp(lambda y: sharpjax.solve(y, A, annealing_prior, KEY, solver=solver), y)[
+                1
+            ]
 
         return sum(leaf.size for leaf in jax.tree.leaves(jax.eval_shape(backward, y)))
 
     assert 0 < (stored(20) - stored(10)) / 10 < 5 * 32 * 32
 
 
-def test_the_spelt_out_convolution_gradient_is_xlas():
-    arguments = normal(0, (2, 5, 7, 3), "f4"), normal(1, (3, 3, 3, 4), "f4")
+@pytest.mark.parametrize("looping", [False, True])
+def test_the_convolution_and_its_gradient_against_sums_over_windows(looping):
+    x, kernel = normal(0, (2, 5, 7, 3), "f4"), normal(1, (3, 3, 3, 4), "f4")
     cotangent = normal(2, (2, 5, 7, 4), "f4")
-    expected = jax.vjp(convolve, *arguments)[1](cotangent)
-    with inside_loop():
-        found = jax.vjp(convolve, *arguments)[1](cotangent)
-    assert all(error(a, b) < 1e-5 for a, b in zip(found, expected, strict=True))
+
+    def windows(a):
+        return sliding_window_view(np.pad(a, [(0, 0), (1, 1), (1, 1), (0, 0)]), (3, 3), (1, 2))
+
+    def ours(x, kernel):
+        out, backward = jax.vjp(convolve, x, kernel)
+        return out, *backward(cotangent)
+
+    with inside_loop() if looping else contextlib.nullcontext():
+        program = jax.jit(ours).lower(x, kernel)
+    # Only the spelt-out gradient has a matrix product.
+    assert ("dot_general" in program.as_text()) == (looping and jax.default_backend() == "cpu")
+    expected = (
+        np.einsum("nhwiab,abio->nhwo", windows(x), kernel),
+        np.einsum("nhwoab,abio->nhwi", windows(cotangent), kernel[::-1, ::-1]),
+        np.einsum("nhwiab,nhwo->abio", windows(x), cotangent),
+    )
+    assert max(map(error, program.compile()(x, kernel), expected)) < 1e-5

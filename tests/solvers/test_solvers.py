@@ -10,7 +10,7 @@ import sharpjax
 from sharpjax._core.linalg import noise_like
 from sharpjax._core.pytree import pytree, static
 from sharpjax.priors.base import Prior
-from sharpjax.solvers import driver
+from sharpjax.solvers import loop
 
 KEY = jax.random.key(0)
 FULL, MASK = head_kspace((64, 56), 6), lines(56, 4, 12)
@@ -57,7 +57,7 @@ def test_solvers_beat_zero_filling_and_trace_their_steps(solver, mri_prior):
 
 def test_keys_units_and_recompilation(mri_prior):
     x = sharpjax.solve(Y, A, mri_prior, KEY, strength=1.0)
-    compiled = driver._drive._cache_size()
+    compiled = loop.drive._cache_size()
     assert np.array_equal(x, sharpjax.solve(Y, A, mri_prior, KEY))
     assert 0 < error(sharpjax.solve(Y, A, mri_prior, jax.random.key(1)), x) < 0.05
     for factor in (1e-8, 1e6):
@@ -68,7 +68,7 @@ def test_keys_units_and_recompilation(mri_prior):
     assert not sharpjax.solve(0 * Y, A, mri_prior, KEY).any()
     other = sharpjax.MRI(lines(56, 2), A.maps[::-1])
     sharpjax.solve(FULL[::-1] * other.mask, other, mri_prior, KEY, strength=1.5)
-    assert driver._drive._cache_size() == compiled
+    assert loop.drive._cache_size() == compiled
 
 
 def test_vmap_equals_a_loop(mri_prior):

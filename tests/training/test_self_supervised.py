@@ -149,7 +149,7 @@ def test_maps_are_computed_once_and_again_if_the_cache_is_damaged(tmp_path, monk
 
 def test_tuning_on_held_out_lines_repairs_a_bad_strength(tmp_path):
     folder, bad = write_scans(tmp_path / "y", 0), tmp_path / "bad"
-    source = store.locate("mri")
+    source = store.locate("mri-self")
     description = json.loads((shutil.copytree(source, bad) / "prior.json").read_text())
     description["defaults"]["fast"]["strength"] = 30
     (bad / "prior.json").write_text(json.dumps(description))

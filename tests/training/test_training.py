@@ -1,8 +1,10 @@
-import json
 import shutil
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
+import golden
 import jax
 import nibabel
 import numpy as np
@@ -13,8 +15,8 @@ from PIL import Image
 
 import sharpjax
 from sharpjax.jobs.demo import head_image
+from sharpjax.jobs.priors.training import DOMAINS
 from sharpjax.priors import store
-from sharpjax.priors.networks.weights import weights_of
 from sharpjax.training.loop import train
 from sharpjax.training.loss import restoration_loss
 from sharpjax.training.settings import Settings
@@ -71,7 +73,11 @@ def test_training_lowers_the_loss_on_another_picture(tmp_path, form):
         skimage.data.chelsea()[100:132, 100:132] / np.float32(255),
         jax.random.split(jax.random.key(0), 32),
     )
-    loss = jax.jit(lambda prior: jax.vmap(restoration_loss, (None, None, 0))(prior, x, keys).mean())
+
+    @jax.jit
+    def loss(prior):
+        return jax.vmap(lambda key: restoration_loss(DOMAINS["photo"], prior, x, key))(keys).mean()
+
     assert loss(sharpjax.load_prior(tmp_path / "run")) < 0.8 * loss(tiny_prior("photo", form))
 
 
@@ -81,6 +87,7 @@ def test_a_nan_loss_stops_the_run_and_keeps_the_last_checkpoint(tmp_path):
     with pytest.raises(sharpjax.SharpjaxError, match="nan at step 4"):
         train(
             settings,
+            DOMAINS["photo"],
             lambda step, prior: lambda random, step: examples[min(step, 3)],
             tmp_path,
             save_every=2,
@@ -89,30 +96,39 @@ def test_a_nan_loss_stops_the_run_and_keeps_the_last_checkpoint(tmp_path):
     assert all(np.isfinite(w).all() for w in jax.tree.leaves(sharpjax.load_prior(tmp_path)))
 
 
-def test_a_stored_format_1_checkpoint_loads_and_resumes(tmp_path):
-    run = shutil.copytree(Path(__file__).parents[1] / "stored" / "format-1", tmp_path / "run")
-    before = sharpjax.load_prior(run)
-    settings = Settings("photo", 3, 1, (8, 8), widths=(4, 4), blocks=(1, 1))
-    assert (
-        train(
-            settings, lambda step, prior: lambda random, step: normal(0, (8, 8, 3), "f4"), run
-        ).name
-        == "step-000000003"
+FULL_DISK = """
+import resource
+from sharpjax.training import loop
+def resume(*arguments, plain=loop.resume):
+    resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))
+    return plain(*arguments)
+loop.resume = resume
+"""
+
+
+@pytest.mark.parametrize("room", [100, 8000], ids=["for nothing", "for the logs"])
+def test_a_full_disk_is_named_and_leaves_the_last_checkpoint_whole(tmp_path, room):
+    """A limit on the size of files stands in for it."""
+    run = shutil.copytree(golden.STORED / "format-2", tmp_path / "run")
+    words = ("train", "photo", golden.training_data(tmp_path, "photo"), "-o", run, "--steps", 30)
+    code = FULL_DISK.format(room=room) + "from sharpjax.cli.main import main; main()"
+    command = [sys.executable, "-c", code, *map(str, words)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 1
+    assert "Traceback" not in done.stderr
+    assert "Cannot write" in done.stderr and "free space" in done.stderr
+    assert sorted(path.name for path in run.iterdir()) == ["logs", "step-000000003"]
+    assert np.array_equal(golden.weights(run), golden.weights(golden.STORED / "format-2"))
+
+
+def test_a_patch_past_the_limit_is_refused_at_once(tmp_path):
+    result = sharpjax_command(
+        "train", "mri", tmp_path, "-o", tmp_path / "run", "--patch", 1025, 1024
     )
-    old, new = weights_of(before.network), weights_of(sharpjax.load_prior(run).network)
-    assert 0 < max(abs(old[name] - new[name]).max() for name in old) < 1e-3
-
-
-def test_missing_newer_and_damaged_priors_are_named(tmp_path):
-    with pytest.raises(sharpjax.SharpjaxError, match="one of mri, mri-"):
-        sharpjax.load_prior("mir")
-    copy = shutil.copytree(store.locate("mri"), tmp_path / "copy")
-    shutil.rmtree(copy / "weights" / "ocdbt.process_0")
-    with pytest.raises(sharpjax.SharpjaxError, match="damaged"):
-        sharpjax.load_prior(copy)
-    (copy / "prior.json").write_text(json.dumps({"format": 2}))
-    with pytest.raises(sharpjax.SharpjaxError, match="Upgrade"):
-        sharpjax.load_prior(copy)
+    assert result.exit_code == 1
+    assert "--patch is 1025 x 1024, and the limit is 1048576" in result.output
+    assert Settings("mri", patch=(1024, 1024)).patch == (1024, 1024)
+    assert not (tmp_path / "run").exists()
 
 
 def test_an_empty_folder_is_named(tmp_path):

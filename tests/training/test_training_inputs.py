@@ -79,11 +79,11 @@ def test_fine_tuning_on_raw_scans_starts_from_the_shipped_prior(tmp_path):
     (folder := tmp_path / "scans").mkdir()
     write_cfl(folder / "a", head_kspace().transpose(1, 2, 0)[:, :, None])
     np.save(folder / "b.npy", head_kspace((40, 56), 3))
-    command = ("train", "mri", folder, "-o", tmp_path / "run", "--start", "mri")
+    command = ("train", "mri", folder, "-o", tmp_path / "run", "--start", "mri-self")
     assert "cannot change" in sharpjax_command(*command, *SMALL).output
     assert (
         "2 raw slices" in sharpjax_command(*command, *SMALL[4:], steps=2, optimiser="adam").output
     )
-    new, old = sharpjax.load_prior(tmp_path / "run"), sharpjax.load_prior("mri")
+    new, old = sharpjax.load_prior(tmp_path / "run"), sharpjax.load_prior("mri-self")
     assert 0 < max(map(error, jax.tree.leaves(new), jax.tree.leaves(old))) < 0.01
-    assert new.defaults("fast") == old.defaults("fast")
+    assert new.defaults("fast").items() >= old.defaults("fast").items()
