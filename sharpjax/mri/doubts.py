@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from sharpjax._core.fourier import sampled, to_image
+from sharpjax._core.fourier import root_sum_of_squares, sampled, to_image
 from sharpjax.io.scans.scan import Scan
 from sharpjax.mri.survey import is_radial, scanned_noise
 
@@ -17,6 +17,11 @@ def doubts(scan: Scan, kspace: np.ndarray, alternating: str | None = None) -> li
         return [
             "every line is brightest in its middle and about as bright as the next, as in a radial "
             "scan, but the lines were placed on a grid. Such a scan needs its `trajectory`"
+        ]
+    if _several_peaks(kspace):
+        return [
+            "k-space has several centres along its last axis, as if several images lay side by "
+            "side in it. If so, they need counters or an axis of their own"
         ]
     split = [name for axis, name in enumerate(scan.plane, 1) if _split(kspace, axis)]
     if not split:
@@ -50,6 +55,15 @@ def believable_noise(scan: Scan, kspace: np.ndarray) -> Scan:
     )
     covariance = scan.covariance * (level / noise) ** 2
     return dataclasses.replace(scan, covariance=covariance, notes=(*scan.notes, note))
+
+
+def _several_peaks(kspace: np.ndarray) -> bool:
+    """Whether a few lines hold the energy, and one of the brightest is far from the others."""
+    energy = (root_sum_of_squares(kspace) ** 2).sum(0)
+    size, share = len(energy), energy / energy.max()
+    distance = np.abs((np.arange(size) - energy.argmax() + size // 2) % size - size // 2)
+    few = np.mean(share[share > 0] > 0.1) < 0.15
+    return bool(few and (share[distance > max(12, size / 8)] > 0.4).any())
 
 
 def _split(kspace: np.ndarray, axis: int) -> bool:

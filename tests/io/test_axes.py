@@ -153,12 +153,15 @@ def test_maps_may_be_laid_out_as_the_scan_is(tmp_path):
     [
         ("m.csv", "\ufeff1,0,1,1\r\n"),
         ("m.csv", '"1"\n"0"\n"1"\n"1"\n'),
-        ("m.txt", "# lines\n1.0e0\t0 1  1\n\n"),
+        ("m.txt", "# lines\n1.0e0 0 1  1\n  \n"),
+        ("m.txt", "1,0,1,1"),
+        ("m.csv", "1;0;1;1;\n;;;;"),
+        ("m.tsv", "1\t0\t1\t1"),
     ],
 )
 def test_a_mask_may_be_text(tmp_path, name, text):
     (tmp_path / name).write_text(text, "utf-8")
     assert read_mask(tmp_path / name, (6, 4)).tolist() == [[True, False, True, True]] * 6
-    (tmp_path / name).write_text("a;b\n1;0\n")
+    (tmp_path / name).write_text("0,5;1\n")
     with pytest.raises(SharpjaxError, match="numbers only"):
         read_mask(tmp_path / name, (6, 4))

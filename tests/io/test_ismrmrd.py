@@ -82,6 +82,12 @@ def test_strays_are_left_out_and_named(opened):
     assert sum(note.startswith("left out") for note in scan.notes) == 3
 
 
+def test_lines_that_repeat_uncounted_are_a_warning(opened, tmp_path):
+    assert "same counters" in opened(readouts(K) + readouts(OTHER)).warnings[0]
+    path = write_mrd(tmp_path / "b.h5", XML, readouts(K) + readouts(OTHER, average=1))
+    assert not scan_of(path).warnings
+
+
 def test_a_scan_that_stopped_early_says_so(opened):
     scan = opened(readouts(K) + readouts(K, slice=1) + readouts(K, repetition=1))
     assert "1 of its images" in scan.warnings[0]

@@ -115,7 +115,7 @@ def test_pulseq_is_sized_by_its_readouts_and_gets_no_coordinates(tmp_path):
     ("values", "name"),
     [
         ({"tScanningSequence": '"EP"'}, "EPI"),
-        ({"sKSpace__ucTrajectory": 2}, "radial"),
+        ({"sKSpace__ucTrajectory": 2}, "non-Cartesian"),
         ({"sSliceAcceleration__lMultiBandFactor": 2}, "multiband"),
     ],
 )

@@ -126,6 +126,10 @@ def test_spokes_placed_on_a_grid_are_a_warning(source):
     assert "`trajectory`" in source(np.repeat(FULL[..., 20:21], 30, 2)).warnings[0]
 
 
+def test_two_slices_in_one_matrix_are_a_warning(source):
+    assert "several centres" in source(np.concatenate([FULL, 0.8 * FULL], 2)).warnings[0]
+
+
 def test_a_noise_scan_cannot_be_louder_than_the_image(tmp_path):
     content = readouts(normal(1, (4, 48, 9)), flags=[19]) + readouts(head_kspace(noise=0.05))
     opened = Source(write_mrd(tmp_path / "a.h5", header((48, 40, 1)), content), ReadingOptions())

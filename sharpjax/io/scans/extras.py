@@ -1,7 +1,6 @@
 """The small arrays that users supply beside their data: kernels and masks."""
 
 import math
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -88,17 +87,21 @@ def small_arrays(path: Path, kind: str, limit: int) -> dict[str, np.ndarray]:
 
 
 def _table(path: Path, kind: str, limit: int) -> np.ndarray:
-    """Numbers in UTF-8 text: between commas in a .csv file, and else between blanks."""
+    """Numbers in UTF-8 text, between semicolons, tabs, commas or blanks."""
     if path.stat().st_size > 64 * limit:
         raise SharpjaxError(f"{path} is too large to be {kind}. Check the path.")
-    delimiter = "," if path.suffix.lower() == ".csv" else None
     try:
-        with warnings.catch_warnings(action="error"):
-            return np.loadtxt(
-                path, delimiter=delimiter, quotechar='"', encoding="utf-8-sig", ndmin=2
-            )
-    except (ValueError, UserWarning) as error:
+        lines = path.read_text("utf-8-sig").splitlines()
+        rows = [
+            row for line in lines if not line.startswith("# ") and (row := line.rstrip(";,\t "))
+        ]
+        # Commas come last, so that decimal commas are an error and not further columns.
+        delimiter = next((mark for mark in ";\t," if rows and mark in rows[0]), None)
+        return np.loadtxt(
+            rows or ["empty"], comments=None, delimiter=delimiter, quotechar='"', ndmin=2
+        )
+    except ValueError as error:
         raise SharpjaxError(
             f"Cannot read {path} as {kind} ({str(error)[:100]}). Save UTF-8 text with numbers "
-            "only, a row to a line: between commas in a .csv file, or blanks in a .txt file."
+            "only, a row to a line, with decimal points and no titles."
         ) from error

@@ -6,8 +6,8 @@ import numpy as np
 
 from sharpjax.io.scans.raw.geometry import located
 from sharpjax.io.scans.raw.library import ismrmrd
-from sharpjax.io.scans.raw.matrix import Matrix
-from sharpjax.io.scans.raw.measurement import Measurement
+from sharpjax.io.scans.raw.matrix import STRAY_SHARE, Matrix
+from sharpjax.io.scans.raw.measurement import Measurement, labels
 from sharpjax.io.scans.scan import Scan, check_size, unsupported
 from sharpjax.io.scans.shots.base import OffGrid
 from sharpjax.io.scans.shots.raw import has_trajectory
@@ -34,6 +34,7 @@ def cartesian_scan(measurement: Measurement) -> Scan:
         here = (measurement.slice_of == index) & (matrix.partition == partition)
         return _assemble(measurement, matrix, here & reference)
 
+    _doubt_repeats(measurement, places)
     if (covariance := measurement.covariance()) is not None:
         covariance = covariance / np.median(np.unique(places[image], return_counts=True)[1])
     scan = Scan(
@@ -98,6 +99,16 @@ def _is_separate(measurement: Measurement, places: np.ndarray) -> bool:
         or not np.isin(lengths[extra], lengths[image]).all()
         or (measurement.frame_of[extra] < 0).all()
     )
+
+
+def _doubt_repeats(measurement: Measurement, places: np.ndarray) -> None:
+    image, counters = measurement.image, measurement.heads["idx"][measurement.image]
+    distinct = labels([places[image], counters["average"], counters["segment"]]).max() + 1
+    if (repeats := image.sum() - distinct) > STRAY_SHARE * distinct:
+        measurement.warnings.append(
+            f"{repeats} readouts repeat a line under the same counters, and are averaged. If they "
+            "belong to other images, the sequence must count those"
+        )
 
 
 def _reference_lines(measurement: Measurement) -> np.ndarray:
