@@ -96,10 +96,9 @@ def _serve() -> None:
             reply = {"error": str(error) or "it asks for too much memory"}
         allow(2**20)
         replies.write(json.dumps(reply).encode() + b"\n")
-        while arrays:
-            array = arrays.pop(next(iter(arrays)))
-            np.lib.format.write_array(SimpleNamespace(write=replies.write), array, None, False)
-        array = None
+        stream = SimpleNamespace(write=replies.write)
+        for key in list(arrays):  # None of them may stay in memory.
+            np.lib.format.write_array(stream, arrays.pop(key), allow_pickle=False)
         replies.flush()
 
 
