@@ -1,7 +1,11 @@
 """Checkpoint folders: a versioned JSON description beside groups of arrays in Orbax's format."""
 
+import contextlib
 import json
-from collections.abc import Mapping
+import logging
+import os
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -33,13 +37,26 @@ def write(
         for group, arrays in groups.items():
             # NumPy arrays carry no device layout, so the folder opens on any machine.
             values = {name: np.asarray(a) for name, a in arrays.items()}
-            try:
+            with _plain_failure():
                 checkpointer.save(draft / group, values)
-            except ValueError as error:  # So TensorStore reports a full disk.
-                raise OSError(str(error).partition("[")[0][:200]) from error
             # This marker only serves file systems without renames, and it names the draft's path.
             (draft / group / "commit_success.txt").unlink(missing_ok=True)
         rewrite_description(draft, description)
+
+
+@contextlib.contextmanager
+def _plain_failure() -> Iterator[None]:
+    """TensorStore reports a full disk as a long ValueError, and Orbax logs its traceback too."""
+    log = logging.getLogger("absl")
+    before, log.disabled = log.disabled, True
+    try:
+        yield
+    except ValueError as error:
+        if not (code := re.search(r"(?i)os.error\D{0,8}(\d+)", str(error))):
+            raise OSError(str(error)[:200]) from error
+        raise OSError(int(code[1]), os.strerror(int(code[1]))) from error
+    finally:
+        log.disabled = before
 
 
 def rewrite_description(folder: Path, description: Mapping[str, object]) -> None:

@@ -100,23 +100,24 @@ FULL_DISK = """
 import resource
 from sharpjax.training import loop
 def resume(*arguments, plain=loop.resume):
-    resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
     return plain(*arguments)
 loop.resume = resume
 """
 
 
-@pytest.mark.parametrize("room", [100, 8000], ids=["for nothing", "for the logs"])
-def test_a_full_disk_is_named_and_leaves_the_last_checkpoint_whole(tmp_path, room):
+@pytest.mark.parametrize(("steps", "victim"), [(5, "step-000000005"), (900, "logs")])
+def test_a_full_disk_is_named_and_leaves_the_last_checkpoint_whole(tmp_path, steps, victim):
     """A limit on the size of files stands in for it."""
     run = shutil.copytree(golden.STORED / "format-2", tmp_path / "run")
-    words = ("train", "photo", golden.training_data(tmp_path, "photo"), "-o", run, "--steps", 30)
-    code = FULL_DISK.format(room=room) + "from sharpjax.cli.main import main; main()"
+    words = ("train", "photo", golden.training_data(tmp_path, "photo"), "-o", run, "--steps", steps)
+    code = FULL_DISK + "from sharpjax.cli.main import main; main()"
     command = [sys.executable, "-c", code, *map(str, words)]
     done = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert done.returncode == 1
     assert "Traceback" not in done.stderr
-    assert "Cannot write" in done.stderr and "free space" in done.stderr
+    assert f"Cannot write {run / victim}" in done.stderr
+    assert "free space" in done.stderr
     assert sorted(path.name for path in run.iterdir()) == ["logs", "step-000000003"]
     assert np.array_equal(golden.weights(run), golden.weights(golden.STORED / "format-2"))
 
