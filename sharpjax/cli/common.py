@@ -90,10 +90,14 @@ def join_hosts(settings: dict[str, Any]) -> None:
 
 
 def folder_contents(source: Path, output: Path) -> list[Path]:
-    """The visible files of the folder `source`, after checking that `output` can take results."""
+    """The visible files of `source`, if `output` can take results. Subfolders are named."""
     if output.exists() and (not output.is_dir() or output.samefile(source)):
         raise SharpjaxError(f"{source} is a folder, so -o must name another folder, not {output}.")
-    return sorted(p for p in source.iterdir() if p.is_file() and not p.name.startswith("."))
+    visible = sorted(p for p in source.iterdir() if not p.name.startswith("."))
+    for path in visible:
+        if path.is_dir() and not (output.exists() and output.samefile(path)):
+            click.echo(f"{path.name}: skipped, a folder. Name it as the input to have it done.")
+    return [path for path in visible if path.is_file()]
 
 
 def for_each(

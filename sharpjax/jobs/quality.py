@@ -13,7 +13,7 @@ class Quality(NamedTuple):
 
 
 QUALITIES = {
-    "fast": Quality("mri", 8, 0.375, 0.4),
+    "fast": Quality("mri", 8, 0.375, 0.6),
     "default": Quality("mri", 12, 1, 1),
-    "best": Quality("mri-large", 16, 2, 1),
+    "best": Quality("mri-large", 16, 2, 2.5),
 }

@@ -3,10 +3,13 @@
 K is a true convolution whose origin is the kernel's element size // 2.
 """
 
+import dataclasses
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from sharpjax._core.cg import Iterations
 from sharpjax._core.errors import SharpjaxError
 from sharpjax._core.linalg import Scalar
 from sharpjax._core.pytree import pytree, static
@@ -35,7 +38,7 @@ class _Camera(Operator):
                 f"The image has shape {x.shape}: crop it to multiples of the scale, {self.scale}."
             )
         if self.circular:
-            return self._periodic()(x)
+            return self.periodic()(x)
         window = self._window(x.shape[0] // self.scale, x.shape[1] // self.scale)
         rows, columns = window.mirror()
         return window(jnp.asarray(x)[rows][:, columns])
@@ -43,7 +46,7 @@ class _Camera(Operator):
     def adjoint(self, y: Array) -> Array:
         self.check(y)
         if self.circular:
-            return self._periodic().adjoint(y)
+            return self.periodic().adjoint(y)
         window = self._window(y.shape[0], y.shape[1])
         wide, (rows, columns) = window.adjoint(y), window.mirror()
         return jnp.zeros_like(window.crop(wide)).at[rows[:, None], columns[None]].add(wide)
@@ -53,19 +56,26 @@ class _Camera(Operator):
         z: Array,
         y: Array,
         weight: Scalar,
-        iterations: int,
+        iterations: Iterations,
         *,
         back: Array | None = None,
         guess: Array | None = None,
     ) -> Array:
-        step = self._periodic().data_step if self.circular else super().data_step
+        step = self.periodic().data_step if self.circular else super().data_step
         return step(z, y, weight, iterations, back=back, guess=guess)
 
     def noise(self, y: Array) -> Array:
         return picture_noise(y)
 
     def widen(self, y: Array) -> Operator:
-        return self._periodic() if self.circular else self._window(y.shape[0], y.shape[1])
+        return self.periodic() if self.circular else self._window(y.shape[0], y.shape[1])
+
+    def weighted(self, y: Array, spectrum: Array) -> Operator:
+        """`widen`, for noise that has the `spectrum` of `Periodic`."""
+        periodic = dataclasses.replace(self.periodic(), spectrum=spectrum)
+        if self.circular:
+            return periodic
+        return dataclasses.replace(self._window(y.shape[0], y.shape[1]), periodic=periodic)
 
     def check(self, y: Array) -> None:
         if self.scale not in SCALES:
@@ -80,7 +90,8 @@ class _Camera(Operator):
                 "channel axis to a grey image, and use jax.vmap for a batch."
             )
 
-    def _periodic(self) -> Periodic:
+    def periodic(self) -> Periodic:
+        """The same blur and grid on a torus."""
         kernel = jnp.asarray(self.kernel) * 1.0
         if self.grid == "corner":
             return Periodic(kernel, self.scale, 0)
@@ -92,7 +103,7 @@ class _Camera(Operator):
         return Periodic(kernel, self.scale, (self.scale - 1) // 2)
 
     def _window(self, height: int, width: int) -> Window:
-        periodic = self._periodic()
+        periodic = self.periodic()
         margin = -(-(max(periodic.kernel.shape) // 2 + 4) // self.scale)
         whole = (fast_length(height + 2 * margin), fast_length(width + 2 * margin))
         return Window(periodic, (height, width), whole)

@@ -19,7 +19,7 @@ def picture_noise(y: Array) -> Array:
     """
     y = jnp.asarray(y)
     clipped = jnp.mean((y == 0) | (y == 1), -1, dtype=y.dtype)
-    planes = einsum("ac,hwc->ahw", _cosines(y.shape[-1]).astype(y.dtype), y)
+    planes = einsum("ac,hwc->ahw", cosines(y.shape[-1]).astype(y.dtype), y)
     power = jax.vmap(_flat_power, (0, None))(planes, clipped)
     if len(power) == 1:
         return safe_sqrt(power[0])
@@ -33,7 +33,7 @@ def _flat_power(plane: Array, clipped: Array) -> Array:
     White noise is independent between the two, so the choice does not bias the estimate.
     """
     side = min(BLOCK, *plane.shape)
-    index, basis = np.arange(side), _cosines(side).astype(plane.dtype)
+    index, basis = np.arange(side), cosines(side).astype(plane.dtype)
     rows, columns = (np.arange(0, n - side + 1, BLOCK // 2)[:, None] + index for n in plane.shape)
     blocks, marks = (a[rows][:, :, columns] for a in (plane, clipped))
     power = einsum("ai,ricj,bj->rcab", basis, blocks, basis).reshape(-1, side**2) ** 2
@@ -47,6 +47,7 @@ def _flat_power(plane: Array, clipped: Array) -> Array:
     return jnp.median(power[flattest][:, high].mean(0))
 
 
-def _cosines(size: int) -> np.ndarray:
+def cosines(size: int) -> np.ndarray:
+    """The orthonormal cosine transform. Across RGB it gives brightness and two colours."""
     basis = np.cos(np.pi * np.outer(np.arange(size), np.arange(size) + 0.5) / size)
     return np.asarray(basis / np.linalg.norm(basis, axis=1, keepdims=True))

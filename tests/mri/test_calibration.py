@@ -1,11 +1,9 @@
 import jax
 import numpy as np
 import pytest
-import skimage.data
 from helpers import error, head_kspace, lines, normal, read_cfl, ring_maps, rss, tool, write_cfl
 
 import sharpjax
-from sharpjax.jobs.photo import estimate_noise
 from sharpjax.mri.calibration.coils import whitening
 from sharpjax.operators.kspace_noise import kspace_noise
 
@@ -64,14 +62,6 @@ def test_whitening_gives_equal_independent_noise():
 def test_kspace_noise(noise, rate):
     y = head_kspace((128, 128), 4, noise) * lines(128, rate)
     assert kspace_noise(y) == pytest.approx(noise, 0.15)
-
-
-@pytest.mark.parametrize("noise", [0.01, 0.05])
-@pytest.mark.parametrize("name", ["astronaut", "coffee", "chelsea", "rocket"])
-def test_picture_noise(noise, name):
-    clean = getattr(skimage.data, name)()[:300, :400] / 255
-    noisy = np.round(255 * (clean + noise * normal(0, clean.shape, "f4")).clip(0, 1))
-    assert estimate_noise(noisy.astype(np.uint8)) == pytest.approx(noise, 0.25)
 
 
 @pytest.mark.parametrize("scale", [0, 1e-8, 1e6])

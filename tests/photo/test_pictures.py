@@ -1,62 +1,23 @@
-"""Reading and writing photographs, and the commands that restore them."""
+"""The commands that restore photographs."""
 
 import struct
 import zlib
 
-import imagecodecs
 import numpy as np
 import pytest
 import scipy.io
 import skimage.data
-import tifffile
 from helpers import normal, psnr, sharpjax_command
-from PIL import Image, ImageCms, ImageOps
+from PIL import Image
 from scipy import ndimage
 
 import sharpjax
-from sharpjax.io.pictures.files import Picture, read_picture, write_picture
 from sharpjax.io.scans.extras import read_kernel
-from sharpjax.jobs.photo import Task, restore
+from sharpjax.photo import noise
 from sharpjax.photo.kernels import bicubic_kernel
+from sharpjax.photo.restoration import Engine, restore, solver_for
 
 CAT = skimage.data.chelsea()[100:153, 150:187]
-PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
-
-
-def random_pixels(channels, dtype):
-    return np.random.default_rng(0).integers(
-        np.iinfo(dtype).max, size=(5, 7, channels), dtype=dtype
-    )
-
-
-@pytest.mark.parametrize("suffix", [".png", ".tif"])
-@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
-@pytest.mark.parametrize("channels", [1, 2, 3, 4])
-def test_depth_alpha_and_profile_survive_a_round_trip(tmp_path, suffix, dtype, channels):
-    array, path = random_pixels(channels, dtype), tmp_path / f"a{suffix}"
-    parts = (array[..., :-1], array[..., -1]) if channels % 2 == 0 else (array, None)
-    write_picture(path, Picture(*parts, PROFILE))
-    stored = (
-        tifffile.imread(path) if suffix == ".tif" else imagecodecs.png_decode(path.read_bytes())
-    )
-    assert np.array_equal(np.atleast_3d(stored), array)
-    back = read_picture(path)
-    assert np.array_equal(back.pixels, parts[0])
-    assert np.array_equal(back.alpha, parts[1])
-    assert back.profile == PROFILE
-
-
-@pytest.mark.parametrize("code", range(1, 9))
-@pytest.mark.parametrize("suffix", [".png", ".tif"])
-@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
-def test_orientation_is_applied_once(tmp_path, code, suffix, dtype):
-    image = Image.fromarray(random_pixels(1, dtype)[..., 0])
-    image.getexif()[0x0112] = code
-    image.save(tmp_path / f"a{suffix}", exif=image.getexif())
-    picture = read_picture(tmp_path / f"a{suffix}")
-    assert np.array_equal(picture.pixels[..., 0], ImageOps.exif_transpose(image))
-    write_picture(tmp_path / "b.png", picture)
-    assert np.array_equal(read_picture(tmp_path / "b.png").pixels, picture.pixels)
 
 
 @pytest.mark.parametrize(
@@ -113,6 +74,10 @@ def test_deblurring_an_even_lopsided_kernel_neither_shifts_nor_rings(tmp_path):
         assert np.abs(sharp - truth)[edge].mean() < np.abs(blurred - truth)[edge].mean()
 
 
+def engine(prior, **settings):
+    return Engine(prior, solver_for("fast", None, prior, 1, blurred=False), **settings)
+
+
 def test_tiles_match_the_whole(photo_prior):
     truth = skimage.data.astronaut()[20:276, 100:420] / 255
     A = sharpjax.SuperResolution(sharpjax.gaussian_kernel(1.25), 2)
@@ -120,7 +85,7 @@ def test_tiles_match_the_whole(photo_prior):
         255 * (np.asarray(A(truth)) + 0.005 * normal(0, (128, 160, 3), "f4")).clip(0, 1) + 0.5
     )
     whole, tiled = (
-        restore(small, Task(A, photo_prior, noise=0.005, tile=t)) / 255 for t in (640, 200)
+        restore(small, A, noise.white(0.005), engine(photo_prior, tile=t)) / 255 for t in (640, 200)
     )
     assert abs(psnr(whole, truth) - psnr(tiled, truth)) < 0.05
     steps = np.abs(np.diff(tiled - whole, axis=1)).mean((0, 2))[8:-8]
@@ -131,7 +96,7 @@ def test_tiles_match_the_whole(photo_prior):
 def test_a_noisy_picture_comes_back_cleaner(photo_prior, channels):
     truth, A = CAT[:52, :36, :channels] / 255, sharpjax.SuperResolution(bicubic_kernel(2), 2)
     noisy = (np.asarray(A(truth)) + 0.05 * normal(0, (26, 18, channels), "f4")).clip(0, 1)
-    result = restore(np.uint8(255 * noisy + 0.5), Task(A, photo_prior, noise=0.05)) / 255
+    result = restore(np.uint8(255 * noisy + 0.5), A, noise.white(0.05), engine(photo_prior)) / 255
     assert psnr(result, truth) > psnr(noisy.repeat(2, 0).repeat(2, 1), truth) + 2
 
 
@@ -168,7 +133,10 @@ def test_bad_pictures_are_refused_and_the_rest_of_the_folder_is_done(tmp_path):
         ("upscale a.png -o a.png", "also an input"),
         ("upscale a.png -o b.jpg", "transparency"),
         ("upscale a.png -o b.png --blur -1", "from 0 to 30"),
-        ("deblur a.png -o b.png", "--blur SIGMA or --kernel"),
+        ("upscale a.png -o b.png --scale 1.5 --grid corner", "whole --scale"),
+        ("upscale a.png -o b.png --format tif", "for folders"),
+        ("deblur a.png -o b.png --save-kernel k.doc", "end its name in .npy"),
+        ("deblur a.png -o b.png --save-kernel a.png", "also an input"),
     ],
 )
 def test_refusals(tmp_path, monkeypatch, words, message):
@@ -177,3 +145,48 @@ def test_refusals(tmp_path, monkeypatch, words, message):
     result = sharpjax_command(*words.split())
     assert (result.exit_code, message in result.output) == (1, True)
     assert [p.name for p in tmp_path.iterdir()] == ["a.png"]
+
+
+def test_a_result_too_wide_for_its_format_is_refused_before_the_solve(tmp_path, monkeypatch):
+    monkeypatch.delattr("sharpjax.jobs.photo.restore")
+    Image.new("RGB", (8200, 2)).save(tmp_path / "a.png")
+    result = sharpjax_command("upscale", tmp_path / "a.png", "-o", tmp_path / "b.webp")
+    assert (result.exit_code, "16400 x 4, and .webp allows" in result.output) == (1, True)
+
+
+def test_a_scale_between_whole_numbers_keeps_the_scene_and_the_printed_size(tmp_path):
+    truth = Image.fromarray(skimage.data.chelsea()[100:180, 150:206])
+    truth.resize((37, 53), Image.BICUBIC).save(tmp_path / "a.png", dpi=(200, 200))
+    sharpjax_command("upscale", tmp_path / "a.png", "-o", tmp_path / "b.png", scale=1.5)
+    with Image.open(tmp_path / "a.png") as small, Image.open(tmp_path / "b.png") as large:
+        assert np.divide(large.size, large.info["dpi"]) == pytest.approx([0.185, 0.265], 1e-3)
+        plain, ours = np.asarray(small.resize((56, 80), Image.LANCZOS)), np.asarray(large)
+    assert psnr(ours / 255, np.asarray(truth) / 255) > psnr(plain / 255, np.asarray(truth) / 255)
+
+
+def test_a_flat_colour_stays_flat_beside_detail(tmp_path):
+    pixels = np.full((53, 37, 3), (200, 30, 90), np.uint8)
+    pixels[:10] = CAT[:10]
+    Image.fromarray(pixels).save(tmp_path / "a.png")
+    sharpjax_command("upscale", tmp_path / "a.png", "-o", tmp_path / "b.png")
+    off = np.abs(np.asarray(Image.open(tmp_path / "b.png"), int) - (200, 30, 90))
+    assert off[60:].max() == 0
+    assert off[36:].max() <= 3
+
+
+def test_a_folder_resumes_and_names_what_it_leaves(tmp_path):
+    (tmp_path / "in" / "holiday").mkdir(parents=True)
+    Image.fromarray(CAT).save(tmp_path / "in" / "a.jpg")
+
+    def said(**options):
+        return sharpjax_command(
+            "upscale", tmp_path / "in", "-o", tmp_path / "out", **options
+        ).output
+
+    for format in ("png", "tif", "jpg", "webp"):
+        assert f"a.{format}\n" in said(format=format).partition("wrote")[2]
+        assert "a.jpg: already done" in said(format=format)
+    assert "holiday: skipped, a folder" in said()
+    assert "wrote" in said(strength=2)
+    Image.fromarray(CAT[::-1]).save(tmp_path / "in" / "a.jpg")
+    assert "wrote" in said(strength=2)
