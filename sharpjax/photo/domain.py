@@ -10,6 +10,7 @@ from sharpjax.io.datasets import spread
 from sharpjax.io.pictures.datasets import read_photos
 from sharpjax.photo.cases import photo_case
 from sharpjax.photo.patches import PhotoPatches
+from sharpjax.photo.problems import PhotoProblems
 from sharpjax.priors.images.colour import ColourImages
 from sharpjax.training.domain import Course, Data, Defaults, Domain
 from sharpjax.training.settings import LARGE_ADMS, Settings
@@ -44,21 +45,24 @@ class Photographs(Domain):
     }
     settling: ClassVar[dict[str, float]] = {
         "injection": 0.1,
-        "momentum": 0.4,
-        "first_level": 0.12,
-        "level_floor": 0.03,
-        "level_per_noise": 1.5,
+        "momentum": 0.3,
+        "first_level": 0.07,
+        "level_floor": 0.025,
+        "level_per_noise": 1.3,
         "noise_floor": 0.001,
-        "first_coupling": 0.02,
+        "first_coupling": 0.002,
+        "first_coupling_per_noise": 8.0,
         "coupling": 1.0,
         "coupling_power": 1.5,
         "final_coupling": 2.0,
         "final_coupling_per_noise": 96.0,
         "dual_kept": 0.6,
         "cooling": 0.5,
-        "reheating": 1.2,
-        "forgetting": 2.0,
+        "reheating": 0.0,  # So the level depends on the step alone, and all tiles share it.
+        "forgetting": 4.0,
     }
+    # A picture's error lies in its busy parts, so a smooth patch must not count as much.
+    least_error: ClassVar[float] = 2e-4
 
     def images(self, settings: Settings) -> ColourImages:
         return ColourImages()
@@ -67,6 +71,8 @@ class Photographs(Domain):
         return BlurFamily(alphas or (0.1, 0.2, 0.3, 0.4, 0.5, 0.6))
 
     def usual(self, chosen: dict[str, Any]) -> dict[str, Any]:
+        if chosen.get("through_solver"):
+            return {"patch": (48, 72), "blocks": (2, 1, 2), "unroll": 3, "longest": 8}
         side = 256 if chosen.get("network") in LARGE_ADMS else 64
         return {"batch": 8, "patch": (side, side), "blocks": (2, 1, 2)}
 
@@ -81,7 +87,8 @@ class Photographs(Domain):
     ) -> Course:
         pictures = read_photos(data.source)
         say(f"{len(pictures)} photographs")
-        return lambda step, prior: PhotoPatches(pictures, settings.patch)
+        examples = PhotoProblems if settings.through_solver else PhotoPatches
+        return lambda step, prior: examples(pictures, settings.patch)
 
     def cases(self, data: Data, count: int) -> list[Case]:
         photos = spread(read_photos(data.source), count)
