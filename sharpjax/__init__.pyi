@@ -35,6 +35,7 @@ from .solvers.base import Solver as Solver
 from .solvers.choice import method as method
 from .solvers.driver import run as run
 from .solvers.driver import solve as solve
+from .solvers.errors.estimate import error_map as error_map
 from .solvers.fast import FastShaRP as FastShaRP
 from .solvers.sharp import ShaRP as ShaRP
 

@@ -48,6 +48,10 @@ def _say(line: str) -> None:
 @solving_options("mri")
 @study_options
 @writing_options
+@click.option("--error-map", type=PATH, help="Write each pixel's expected error, in any format.")
+@click.option("--report", type=PATH, help="Write an .html page that shows how the solve went.")
+@click.option("--save-maps", type=PATH, help="Write the coil maps, as .cfl or .npy.")
+@click.option("--save-residual", type=PATH, help="Write the k-space residual, as .cfl or .npy.")
 @host_options
 def mri(scan: Path, output: Path, format: str | None, **settings: Any) -> None:
     """Reconstruct a raw scan, or a folder of them.
@@ -58,30 +62,19 @@ def mri(scan: Path, output: Path, format: str | None, **settings: Any) -> None:
     prepare_to_solve(cpu_devices=min(cores(), MOST_CORES))
     join_hosts(settings)
     from sharpjax._runtime import devices
-    from sharpjax.jobs.scans.options import Options
-    from sharpjax.jobs.scans.record import is_done
-    from sharpjax.jobs.scans.run import run_scan
-    from sharpjax.mri.report import Report
+    from sharpjax.jobs.scans.folder import Command
+    from sharpjax.jobs.scans.run import split_options
 
-    chosen = Options(**settings)
     say = _say if devices.leads() else lambda line: None
-
-    def job(source: Path, target: Path) -> None:
-        run_scan(source, target, chosen, Report(say), progress=True)
-        say(f"wrote {target}")
-
-    def resume(source: Path, target: Path) -> None:
-        done = devices.exchange(is_done(target, source, chosen))[0]
-        say(f"{source.name}: already done" if done else source.name)
-        if not done:
-            job(source, target)
-
+    command = Command(*split_options(settings), say, with_flags)
     if scan.is_dir():
-        for_each(_scans_in(scan, output), output, f".{format or 'h5'}", resume)
+        scans, suffix = _scans_in(scan, output), f".{format or 'h5'}"
+        with command.folder(scan, output, len(scans), suffix) as resume:
+            for_each(scans, output, suffix, resume)
     elif format and not output.name.lower().endswith(format):
         raise SharpjaxError(f"--format is for folders. For one scan, end its output in .{format}.")
     else:
-        job(scan, output)
+        command.one(scan, output)
 
 
 @click.command()

@@ -1,23 +1,17 @@
 """From one slice as the scanner gave it to the problem that is solved, and back to an image."""
 
-import itertools
-from collections.abc import Sequence
-
 import numpy as np
+from scipy import ndimage
 
 from sharpjax._core import fourier
-from sharpjax._core.errors import SharpjaxError
 from sharpjax.io.scans.scan import Scan
 from sharpjax.mri.calibration.coils import principal_coils, whitening
-from sharpjax.mri.calibration.espirit import choose_kernel, eigenmaps
+from sharpjax.mri.calibration.maps import Estimate, estimate_maps, unit_norm
+from sharpjax.mri.completion import completed, trust_in, unmeasured_noise
 from sharpjax.mri.report import Report
 from sharpjax.mri.stages import Choices
 from sharpjax.mri.survey import peak_offset
-from sharpjax.operators.kspace_noise import kspace_noise
 from sharpjax.operators.mri import MRI
-
-FOLDED_EIGENVALUE = 0.9
-FOLDED_SHARE = 0.01
 
 
 class Preparation:
@@ -64,10 +58,11 @@ class Preparation:
             self._unmixing = self._unmixing @ matrix.astype(np.complex64).conj().T
             report.compressed(len(calibration), coils, float(kept))
         if maps is None:
-            self.maps = _estimate_maps(_mix(self._mixing, calibration), choices.sets, report)
+            self.estimate = estimate_maps(_mix(self._mixing, calibration), choices.sets, report)
         else:
             maps = np.stack([_mix(self._mixing, self._arrange_image(one)) for one in maps])
-            self.maps = _unit_norm(maps)
+            self.estimate = Estimate(unit_norm(maps))
+        self.maps = self.estimate.maps
 
     def problem(self, kspace: np.ndarray) -> tuple[np.ndarray, MRI]:
         """One frame's measurements and operator."""
@@ -75,19 +70,42 @@ class Preparation:
         mask = fourier.pattern(arranged)
         return _mix(self._mixing, arranged), MRI(mask, self.maps)  # type: ignore[arg-type]
 
-    def image(self, kspace: np.ndarray, predicted: np.ndarray) -> np.ndarray:
-        """The final image: the root sum of squares of k-space completed by `predicted`.
-
-        Measured samples are kept, so whatever the maps fail to model stays in the image and a full
-        scan comes back unchanged. Above a strength of 1 they give way to the solution.
-        """
-        measured, coils = self._arrange(kspace), _mix(self._unmixing, predicted)
-        where, trust = fourier.sampled(measured), np.float32(min(1, self._strength**-2))
-        coils[:, where] += trust * (measured[:, where] - coils[:, where])
-        coils = fourier.to_image(coils)
+    def image(
+        self, kspace: np.ndarray, predicted: np.ndarray, noise: float, residual: float
+    ) -> tuple[np.ndarray, float]:
+        """The root sum of squares of k-space completed by `predicted`, and the trust in k-space."""
+        measured, predicted = self._arrange(kspace), _mix(self._unmixing, predicted)
+        trust = trust_in(measured, predicted, self._strength, noise)
+        coils = completed(measured, predicted, trust)
         combined = np.einsum("cxy,cxy->xy", self.maps[0].conj(), _mix(self._mixing, coils))
-        size = fourier.root_sum_of_squares(self._placed(coils))
-        return np.asarray(size * np.exp(1j * np.angle(self._placed(combined[None])[0])))
+        # The estimate of the noise is too high in a clean scan, and the residual then caps it.
+        floor = trust * unmeasured_noise(measured, min(noise, residual))
+        size = np.hypot(fourier.root_sum_of_squares(self._placed(coils)), floor)
+        return np.asarray(size * np.exp(1j * np.angle(self._placed(combined[None])[0]))), trust
+
+    def placed_error(self, error: np.ndarray) -> np.ndarray:
+        """An error map (set, row, column) on the final grid. It is smooth, so nothing rings."""
+        error = fourier.root_sum_of_squares(error)
+        error = error.T if self._turned else error
+        if self._scan.grid not in (None, self._scan.shape[1:]):
+            zoom = np.divide(self._scan.grid, self._scan.shape[1:])
+            error = ndimage.zoom(error, zoom, order=1, mode="nearest", grid_mode=True)
+        return fourier.crop(error, self._scan.image_shape)
+
+    def file_maps(self) -> np.ndarray:
+        """The maps for the file's own coils and matrix."""
+        return np.stack([self._unarranged(_mix(self._unmixing, one)) for one in self.maps])
+
+    def residual(self, kspace: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+        """`kspace` less the solution's samples, laid out as the file has it."""
+        coils = self._unarranged(fourier.to_image(_mix(self._unmixing, predicted)))
+        own = np.roll(fourier.to_kspace(coils), self._shift, (1, 2))
+        return np.asarray((kspace - own) * fourier.sampled(kspace)[None])
+
+    def _unarranged(self, images: np.ndarray) -> np.ndarray:
+        images = images.swapaxes(1, 2) if self._turned else images
+        spare = self._scan.shape[1] - self._rows
+        return np.pad(images, ((0, 0), (spare // 2, spare - spare // 2), (0, 0)))
 
     def _placed(self, images: np.ndarray) -> np.ndarray:
         images = images.swapaxes(1, 2) if self._turned else images
@@ -114,43 +132,6 @@ def on_final_grid(scan: Scan, coils: np.ndarray) -> np.ndarray:
         if size != scan.shape[axis]:
             coils = fourier.interpolate(coils, size, axis)
     return fourier.crop(coils, scan.image_shape)
-
-
-def own_calibration(frames: Sequence[np.ndarray], first: np.ndarray) -> np.ndarray:
-    """The first frame if it has a calibration region, and else the average of the frames."""
-    try:
-        choose_kernel(fourier.sampled(first))
-    except SharpjaxError:
-        total, count = first, fourier.sampled(first).astype(np.float32)
-        for frame in itertools.islice(frames, 1, None):
-            total, count = total + frame, count + fourier.sampled(frame)
-        return np.asarray(total / np.maximum(count, 1))
-    return first
-
-
-def _estimate_maps(y: np.ndarray, sets: int | None, report: Report) -> np.ndarray:
-    if len(y) == 1:
-        return np.ones_like(y)[None]
-    kernel = choose_kernel(fourier.sampled(y))
-    if kernel < 6:
-        report.note("calibration", f"the centre is narrow, so ESPIRiT's kernel is {kernel} wide")
-    maps, values = map(np.asarray, eigenmaps(y, sets or 2, kernel, kspace_noise(y)))
-    if sets is None:
-        # The second eigenvalue is also near 1 in some empty corners, and everywhere in pure noise.
-        folded = values[1] > FOLDED_EIGENVALUE
-        if not 0 < folded.mean() <= 0.6:
-            return maps[:1]
-        power = fourier.root_sum_of_squares(fourier.to_image(y)) ** 2
-        if power[folded].sum() <= FOLDED_SHARE * power.sum():
-            return maps[:1]
-        report.note("maps", "two sets, because the body folds over")
-    return maps
-
-
-def _unit_norm(maps: np.ndarray) -> np.ndarray:
-    """Scale each set to unit norm over the coils wherever it is not zero."""
-    norms = np.stack([fourier.root_sum_of_squares(one) for one in maps])[:, None]
-    return np.asarray(maps / np.where(norms > 1e-6 * norms.max(), norms, np.inf), np.complex64)
 
 
 def _mix(matrix: np.ndarray, coils: np.ndarray) -> np.ndarray:

@@ -1,13 +1,41 @@
 """What a reconstruction found, did and doubted."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sharpjax._core.metrics import Scores
 
 TOO_HIGH, TOO_LOW = 2.0, 0.5
+LOW_PSNR = 28.0
+DOUBTS = {
+    "motion": "the lines of k-space disagree with each other in {}, as they do after motion. "
+    "Expect ghosts and blur. Scan again, or leave out the lines with `mask`: `report` shows "
+    "each line's residual",
+    "maps": "the coil maps do not explain the data in {}. Check that any `maps` or `calibration` "
+    "belong to this scan and lie as it does; if the body exceeds the field of view, try `sets=2`",
+    "above": "the residual is far above the noise level in {}: the image does not fit the data. "
+    "Suspect the maps, the sampling or too low a `noise`",
+    "below": "the residual is far below the noise level in {}: the noise level is too high, and "
+    "detail may be lost. Give a lower `noise`",
+    "calibration": "there is too little calibration in {}: under 11 adjacent lines at the centre "
+    "give coarse maps, which leave aliasing. Give a `calibration` scan or `maps`",
+    "acceleration": "the acceleration is more than the coils can support in {}, so the prior "
+    "guesses at detail. Measure more lines, or use more coils along the undersampled axis",
+    "unsettled": "the solve had not settled in {}. Try `quality='best'`, or more `steps`",
+    "low": f"the predicted PSNR is under {LOW_PSNR:g} dB in {{}}, so do not rely on fine detail. "
+    "`error_map` shows where",
+}
+
+
+class Outcome(NamedTuple):
+    """How one frame's solve went. None stands for not known."""
+
+    slice: int
+    frame: int
+    steps: int | None
+    predicted_psnr: float | None
 
 
 class Report:
@@ -17,35 +45,40 @@ class Report:
         self.facts: dict[str, str] = {}
         self.warnings: list[str] = []
         self.scores: Scores | None = None
+        self.outcomes: list[Outcome] = []
         self._say = say
         self._kept: list[tuple[float, int, int]] = []
         self._ratios: list[float] = []
-        self._doubts: dict[str, list[int]] = {"above": [], "below": []}
+        self._doubts: list[tuple[str, int]] = []
 
     def note(self, label: str, fact: str) -> None:
         if label not in self.facts:
             self.facts[label] = fact
-            self._say(f"{label + ':':14}{fact}")
+            self._say(f"{label + ':':13} {fact}")
 
     def warn(self, warning: str) -> None:
         if warning not in self.warnings:
             self.warnings.append(warning)
             self._say(f"warning: {warning}.")
 
+    def doubt(self, cause: str, index: int) -> None:
+        """One of `DOUBTS`, about a slice. It is said at the end, once for all slices."""
+        self._doubts.append((cause, index))
+
     def findings(self) -> tuple[Any, ...]:
         """What has been gathered so far, fit for JSON and for another report's `absorb`."""
-        return self.facts, self.warnings, self._kept, self._ratios, self._doubts
+        return self.facts, self.warnings, self._kept, self._ratios, self._doubts, self.outcomes
 
     def absorb(self, findings: tuple[Any, ...]) -> None:
-        facts, warnings, kept, ratios, doubts = findings
+        facts, warnings, kept, ratios, doubts, outcomes = findings
         for label, fact in facts.items():
             self.note(label, fact)
         for warning in warnings:
             self.warn(warning)
         self._kept += map(tuple, kept)
         self._ratios += ratios
-        for side, slices in doubts.items():
-            self._doubts[side] += slices
+        self._doubts += map(tuple, doubts)
+        self.outcomes += (Outcome(*outcome) for outcome in outcomes)
 
     def compressed(self, before: int, after: int, kept: float) -> None:
         self._kept.append((kept, before, after))
@@ -61,9 +94,14 @@ class Report:
         if noise > 0:
             self._ratios.append(residual / noise)
         if residual > TOO_HIGH * np.hypot(noise, floor):
-            self._doubts["above"].append(index)
+            self.doubt("above", index)
         elif residual < TOO_LOW * noise * free**0.5 and noise > floor:
-            self._doubts["below"].append(index)
+            self.doubt("below", index)
+
+    def predicted(self) -> dict[int, float]:
+        """Each slice's predicted PSNR: that of its worst frame."""
+        known = sorted((o.slice, o.predicted_psnr) for o in self.outcomes if o.predicted_psnr)
+        return dict(sorted(dict(reversed(known)).items()))
 
     def close(self) -> None:
         """Sum up what was gathered slice by slice."""
@@ -73,17 +111,19 @@ class Report:
                 "compression",
                 f"{before} to {after} coils, keeping {kept:.2%} of the energy or more",
             )
+        if steps := sorted({outcome.steps for outcome in self.outcomes if outcome.steps}):
+            self.note("steps", str(steps[0]) + f" to {steps[-1]}" * (len(steps) > 1))
         if self._ratios:
             self.note("residual", f"{np.median(self._ratios):.2f} times the noise level")
-        for side, advice in (
-            (
-                "above",
-                "the image does not fit the data. Suspect motion, bad maps or too low a `noise`",
-            ),
-            ("below", "the noise level is too high, and detail may be lost. Give a lower `noise`"),
-        ):
-            if slices := sorted(set(self._doubts[side])):
-                listed = ", ".join(map(str, slices[:8])) + (", ..." if len(slices) > 8 else "")
-                self.warn(f"the residual is far {side} the noise level in slice {listed}: {advice}")
+        if predicted := self.predicted():
+            listed = ", ".join(f"{psnr:.1f}" for psnr in predicted.values())
+            self.note("predicted PSNR", f"{listed} dB" + ", slice by slice" * (len(predicted) > 1))
+            self._doubts += [("low", index) for index in predicted if predicted[index] < LOW_PSNR]
+        explained = {index for cause, index in self._doubts if cause in ("motion", "maps")}
+        for cause, message in DOUBTS.items():
+            slices = {index for named, index in self._doubts if named == cause}
+            if some := sorted(slices - explained if cause == "above" else slices):
+                listed = ", ".join(map(str, some[:8])) + (", ..." if len(some) > 8 else "")
+                self.warn(message.format(f"slice {listed}"))
         if self.scores:
             self.note("scores", f"{self.scores} (fastMRI's rule)")

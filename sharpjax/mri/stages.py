@@ -12,9 +12,11 @@ from sharpjax._core.pytree import pytree
 from sharpjax.io.scans.scan import Scan
 from sharpjax.mri.report import Report
 from sharpjax.operators.base import Operator
+from sharpjax.operators.mri import MRI
 from sharpjax.priors.base import Prior
 from sharpjax.solvers.base import Solver
 from sharpjax.solvers.driver import checked
+from sharpjax.solvers.errors.estimate import expected_error
 
 
 class Choices(NamedTuple):
@@ -45,12 +47,13 @@ class Slice(NamedTuple):
 
 
 class Solved(NamedTuple):
-    """What the solve gives back: the image, and how the run went."""
+    """What the solve gives back: the image, how the run went, and the error to expect of it."""
 
     x: Array
     steps: Array | None = None
     settled: Array | None = None
     change: Array | None = None
+    error: Array | None = None
 
 
 @pytree
@@ -65,11 +68,42 @@ class Posed:
         result = checked(self.y, self.A, prior, key, solver, self.noise, strength)
         return Solved(result.image, result.steps, result.settled, result.trace.change)
 
+    def error(
+        self, x: Array, prior: Prior, solver: Solver, key: Array, asked: bool
+    ) -> Array | None:
+        """The error map of x, once its residual is put back.
+
+        Unless it was `asked` for, a rough one serves to predict the PSNR, where that costs little.
+        """
+        if not asked and not isinstance(self.A, MRI):
+            return None
+        return expected_error(x, self.y, self.A, prior, key, solver, self.noise, 1.0, asked)
+
+
+class Details(NamedTuple):
+    """What else can be shown or saved of a frame. The coils are those of the file.
+
+    Attributes:
+        zero_filled: the image that the samples give with no prior.
+        pattern: a picture of where k-space was sampled.
+        maps: (set, coil, row, column), as the option `maps` takes them.
+        residual: the frame's samples, less those of the solution.
+        lines: the size of each line's or shot's residual, over the noise; NaN if unmeasured.
+    """
+
+    zero_filled: np.ndarray
+    pattern: np.ndarray
+    maps: np.ndarray
+    residual: np.ndarray
+    lines: np.ndarray
+
 
 class Finished(NamedTuple):
-    """One frame's result, on the grid of the output."""
+    """One frame's result and its error map, on the grid of the output."""
 
     image: np.ndarray
+    error: np.ndarray | None = None
+    details: Callable[[], Details] | None = None
 
 
 class Task(NamedTuple):

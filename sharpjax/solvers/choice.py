@@ -8,7 +8,6 @@ from sharpjax._core.errors import SharpjaxError
 from sharpjax.priors.base import Prior
 from sharpjax.solvers.base import Solver
 from sharpjax.solvers.baselines import denoising, diffusion, drp, end_to_end, grappa, linear, tv
-from sharpjax.solvers.baselines.base import OnePass
 from sharpjax.solvers.fast import FastShaRP
 from sharpjax.solvers.schedules.settling import Settling
 from sharpjax.solvers.sharp import ShaRP
@@ -53,13 +52,16 @@ def named_solver(name: str, steps: int | None, prior: Prior, effort: float = 1) 
     """The solver as tuned for the prior, with `steps` or else about `effort` times its own."""
     if steps is not None:
         return method(name, steps=steps)
-    if isinstance(solver := method(name), OnePass):
-        return solver
-    solver = solver.tuned(prior)
-    if isinstance(solver, FastShaRP) and isinstance(schedule := solver.schedule, Settling):
-        most = round(schedule.most_steps * max(effort, 1))
-        schedule = dataclasses.replace(
-            schedule, tolerance=schedule.tolerance / effort**1.5, most_steps=most
-        )
+    return hurried(method(name).tuned(prior), effort)
+
+
+def hurried(solver: Solver, effort: float) -> Solver:
+    """A tuned solver, set to do about `effort` times its work."""
+    if isinstance(solver, FastShaRP) and isinstance(solver.schedule, Settling) and not solver.steps:
+        most = round(solver.schedule.most_steps * max(effort, 1))
+        tolerance = solver.schedule.tolerance / effort**1.5
+        schedule = dataclasses.replace(solver.schedule, tolerance=tolerance, most_steps=most)
         return dataclasses.replace(solver, schedule=schedule)
-    return method(name, steps=max(1, round(effort * solver.most_steps)))
+    if "steps" not in vars(solver):
+        return solver
+    return dataclasses.replace(solver, steps=max(1, round(effort * solver.most_steps)))  # type: ignore[type-var]

@@ -9,7 +9,7 @@ from jax import Array
 
 from sharpjax._core.linalg import Scalar, noise_like
 from sharpjax._core.pytree import UNSET, pytree, static
-from sharpjax.families.base import sigma_at
+from sharpjax.families.base import draw_at, sigma_at
 from sharpjax.priors.base import Prior
 from sharpjax.solvers.base import Solver, constants
 from sharpjax.solvers.problem import Problem
@@ -63,14 +63,14 @@ class FastShaRP(Solver):
     schedule: Schedule = UNSET
 
     def usual(self, prior: Prior) -> dict[str, float]:
-        own = prior.defaults(self.name)
-        length = {} if "reheating" in own else {"steps": 20}
-        return length | {"injection": 0.3, "momentum": 0.5, "step_size": 1.0} | own
+        usual = {"steps": 20, "injection": 0.3, "momentum": 0.5, "step_size": 1.0}
+        usual |= prior.defaults(self.name)
+        if isinstance(self._schedule(prior), Settling):
+            del usual["steps"]
+        return usual
 
     def tuned(self, prior: Prior) -> Self:
-        own = prior.defaults(self.name)
-        schedule = self.schedule or constants(Settling if "reheating" in own else Annealing, own)
-        return dataclasses.replace(super().tuned(prior), schedule=schedule)
+        return dataclasses.replace(super().tuned(prior), schedule=self._schedule(prior))
 
     @property
     def most_steps(self) -> int:
@@ -89,8 +89,8 @@ class FastShaRP(Solver):
         level = schedule.level(problem, steps, stage.rise)
         # A network that is told of strong noise and shown little is unstable.
         share = self.injection * jnp.sqrt(jnp.maximum(level / schedule.strong_level, 1))
-        fixed = () if self.alpha is None else (self.alpha,)
-        H = problem.prior.family.draw(family_key, problem.A, *fixed)
+        family, A, alpha = problem.prior.family, problem.A, self.alpha
+        H = family.draw(family_key, A) if alpha is None else draw_at(family, family_key, A, alpha)
         sigma = sigma_at(level, getattr(H, "alpha", 0.0))
 
         x = self._data_step(problem, state.target, state.weight, state.x)
@@ -122,6 +122,10 @@ class FastShaRP(Solver):
         weight = self.schedule.final_coupling * distrust * self._weight(problem, 1.0)
         return self._data_step(problem, state.mean, weight, state.mean)
 
+    def _schedule(self, prior: Prior) -> Schedule:
+        own = prior.defaults(self.name)
+        return self.schedule or constants(Settling if "reheating" in own else Annealing, own)
+
     def _weight(self, problem: Problem, rise: Scalar) -> Array:
         return self.schedule.weight(problem, self.most_steps, rise) / self.step_size
 
@@ -130,3 +134,10 @@ class FastShaRP(Solver):
             self.schedule.until(problem, weight) if self.cg_steps is None else self.cg_steps
         )
         return problem.data_step(z, weight, iterations, guess)
+
+
+def for_speed(solver: Solver) -> Solver:
+    """A tuned solver that gives the same image sooner, at the price of an approximate gradient."""
+    if not isinstance(solver, FastShaRP) or solver.schedule is None:
+        return solver
+    return dataclasses.replace(solver, schedule=dataclasses.replace(solver.schedule, implicit=True))

@@ -10,7 +10,7 @@ from typing import Any
 from sharpjax._core.version import __version__
 from sharpjax.io.scans.formats import files_of
 from sharpjax.jobs.scans.options import Options
-from sharpjax.mri.report import Report
+from sharpjax.mri.report import Outcome, Report
 from sharpjax.priors import store
 
 FORMAT = 1
@@ -29,10 +29,19 @@ def write_record(draft: Path, source: Path, options: Options, report: Report) ->
         "output": _digest(_parts(draft)),
         "found": report.facts,
         "warnings": report.warnings,
+        "slices": [outcome._asdict() for outcome in sorted(report.outcomes, key=lambda o: o[:2])],
         "scores": report.scores
         and {k: str(v) if v == float("inf") else v for k, v in report.scores._asdict().items()},
     }
     record_path(draft).write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
+
+
+def recorded_psnr(output: Path) -> list[tuple[float, int]]:
+    """The lowest predicted PSNR of each slice of a finished output, with the slice's number."""
+    report = Report()
+    outcomes = json.loads(record_path(output).read_bytes()).get("slices", [])
+    report.outcomes = [Outcome(**outcome) for outcome in outcomes]
+    return [(psnr, index) for index, psnr in report.predicted().items()]
 
 
 def is_done(output: Path, source: Path, options: Options) -> bool:

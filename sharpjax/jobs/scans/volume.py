@@ -12,15 +12,16 @@ from tqdm import tqdm
 from sharpjax._core.errors import SharpjaxError
 from sharpjax._runtime import devices
 from sharpjax._runtime.threads import MOST_CORES, cores, in_threads
-from sharpjax.io.spool import Spool
 from sharpjax.jobs.scans.hosts import share_out
 from sharpjax.jobs.scans.options import Options
+from sharpjax.jobs.scans.results import Results
 from sharpjax.jobs.scans.sampling import open_source
-from sharpjax.jobs.scans.sharded import BatchSolver
+from sharpjax.jobs.scans.sharded import BatchSolver, Means
 from sharpjax.mri.report import Report
 from sharpjax.mri.stages import Finished, Solved, Task
 from sharpjax.priors.store import load_prior
 from sharpjax.solvers.choice import named_solver
+from sharpjax.solvers.fast import for_speed
 
 WORKING_SAMPLES = 2**25
 
@@ -32,7 +33,7 @@ class Volume:
 
     def __init__(self, path: Path, options: Options, report: Report) -> None:
         self.options, self.report = options, report
-        self.source, self._sampling = open_source(path, options)
+        self.source, self.sampling = open_source(path, options)
         self.scan, self.slices = self.source.scan, self.source.slices
         given = {} if options.noise is None else {"noise level": f"{options.noise:.3g}, as given"}
         for label, fact in (self.source.facts | given).items():
@@ -40,24 +41,22 @@ class Volume:
         for warning in self.source.warnings:
             report.warn(warning)
 
-    def reconstruct(self, scratch: Path | None, progress: bool) -> Spool:
-        """Every frame of every chosen slice, spooled in the folder `scratch`."""
-        scan = self.scan
-        images = Spool(len(self.slices) * scan.frames, scan.image_shape, scratch)
+    def reconstruct(self, results: Results, progress: bool) -> None:
+        """Fill `results` with every frame of every chosen slice."""
 
         def work(slices: range) -> None:
-            places = [
-                self.slices.index(i) * scan.frames + f for i in slices for f in range(scan.frames)
-            ]
             quiet = None if progress and devices.leads() else True
-            bar = tqdm(places, unit="slice", disable=quiet, leave=False)
-            for place, frame in zip(bar, self._frames(slices) if slices else [], strict=True):
-                images[place] = frame.image
+            count = len(slices) * self.scan.frames
+            frames = self._frames(slices, results.extras.mapped) if slices else iter(())
+            bar = tqdm(frames, total=count, unit="slice", disable=quiet, leave=False)
+            places = itertools.product(slices, range(self.scan.frames))
+            for (index, number), (frame, solved) in zip(places, bar, strict=True):
+                outcome = results.keep(index, number, frame, solved)
+                self.report.outcomes.append(outcome)
 
-        share_out(self.slices, scan.frames, images, self.report, work)
-        return images
+        share_out(self.slices, results, self.report, work)
 
-    def _frames(self, slices: range) -> Iterator[Finished]:
+    def _frames(self, slices: range, mapped: bool) -> Iterator[tuple[Finished, Solved]]:
         """This thread reports; others prepare, solve and finish, a slice each."""
         options = self.options
         room = max(1, WORKING_SAMPLES // math.prod(self.scan.shape))
@@ -66,21 +65,23 @@ class Volume:
         tasks = in_threads(lambda at: (at[0], at[1][at[2]]), self._places(prepared), workers)
         prior = load_prior(options.chosen_prior)
         solver = named_solver(options.solver, options.steps, prior, options.preset.scan_effort)
-        count = len(slices) * self.scan.frames
-        solve = BatchSolver(count, room, prior, solver, options.seed, options.strength)
+        means = Means(
+            prior, for_speed(solver), np.int32(options.seed), np.float32(options.strength)
+        )
+        solve = BatchSolver(len(slices) * self.scan.frames, room, means, mapped)
 
-        def complete(batch: list[Numbered]) -> list[tuple[Sequence[Finished], Report]]:
+        def complete(batch: list[Numbered]) -> list[tuple[Sequence[Finished], Solved, Report]]:
             return list(map(_finish, batch, solve([task.problem for _, task in batch])))
 
         batches = _batches(tasks, solve.size)
         for results in in_threads(complete, batches, workers if solve.size == 1 else 2):
-            for frames, report in results:
+            for frames, solved, report in results:
                 self.report.absorb(report.findings())
-                yield from frames
+                yield from ((frame, solved) for frame in frames)
 
     def _prepare(self, index: int) -> tuple[int, Sequence[Task], Report]:
         report, raw = Report(), self.source.read(index)
-        return index, self._sampling.prepare(raw, self.options.choices, report), report
+        return index, self.sampling.prepare(raw, self.options.choices, report), report
 
     def _places(
         self, prepared: Iterator[tuple[int, Sequence[Task], Report]]
@@ -100,11 +101,13 @@ def _batches(tasks: Iterator[Numbered], size: int) -> Iterator[list[Numbered]]:
             yield batch
 
 
-def _finish(numbered: Numbered, solved: Solved) -> tuple[Sequence[Finished], Report]:
+def _finish(numbered: Numbered, solved: Solved) -> tuple[Sequence[Finished], Solved, Report]:
     (index, task), report = numbered, Report()
     if np.isnan(solved.x).any():
         raise SharpjaxError(
             f"The solve diverged on slice {index}. Lower `strength`, or go back to the default "
             "prior and solver."
         )
-    return task.finish(solved, report), report
+    if solved.settled is not None and not np.all(solved.settled):
+        report.doubt("unsettled", index)
+    return task.finish(solved, report), solved, report

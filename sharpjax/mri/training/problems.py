@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from sharpjax._core import fourier
 from sharpjax.mri.calibration.coils import principal_coils
@@ -19,6 +20,7 @@ COILS = (1, 1, 2, 4, 4, 4, 6, 8, 8, 8, 8, 8, 8, 12, 16, 16)
 SQUARE_SHARE = 0.25
 PHANTOM_SHARE = 0.2
 SPOTTED_SHARE = 0.4
+OFF_RESONANCE_SHARE = 0.2
 # The noise's quantiles, over the brightness of tissue.
 NOISE = {0.0: 0.0005, 0.05: 0.002, 0.55: 0.012, 0.92: 0.06, 1.0: 0.35}
 
@@ -38,6 +40,10 @@ class ScanProblems:
         )
 
     def __call__(self, random: Random, step: int) -> Case:
+        return self.with_full_scan(random, step)[0]
+
+    def with_full_scan(self, random: Random, step: int) -> tuple[Case, np.ndarray]:
+        """A problem, and all of the k-space that it was cut from."""
         square = np.random.default_rng(step).random() < SQUARE_SHARE
         x = _object(random, self._squares if square else self._strips)
         coils = int(random.choice(COILS))
@@ -53,14 +59,26 @@ class ScanProblems:
         told = np.hypot(noise * random.lognormal(0.03, 0.12), 0.005 * random.random() ** 2)
         A = MRI(times > 0, maps)  # type: ignore[arg-type]
         truth = np.sum(maps.conj() * true_maps, 0) * x
-        return Case(np.complex64(y * A.mask), A, np.float32(told), np.complex64(truth))  # type: ignore[arg-type]
+        full = np.complex64(y * maps.any((1, 2), keepdims=True))
+        return Case(full * A.mask, A, np.float32(told), np.complex64(truth)), full  # type: ignore[arg-type]
 
 
 def _object(random: Random, patches: ScanPatches) -> np.ndarray:
     if random.random() < PHANTOM_SHARE:
         return phantom(random, patches.shape)
     x = patches(random, 0).reshape(-1, *patches.shape)[0]
+    x = _off_resonance(random, x) if random.random() < OFF_RESONANCE_SHARE else x
     return with_spots(random, x) if random.random() < SPOTTED_SHARE else x
+
+
+def _off_resonance(random: Random, x: np.ndarray) -> np.ndarray:
+    """As a late gradient echo has it: a phase that winds fast in places, and fat out of phase."""
+    shape = (x.shape[0], x.shape[1])
+    where = np.clip(field(random, shape, 50) + 0.7, 0.15, 1.5)
+    phase = log_uniform(random, 0.7, 5) * where * field(random, shape, random.uniform(12, 35))
+    tissue = ndimage.gaussian_filter(abs(x), 1) / (abs(x).mean() + 1e-6)
+    fat = np.clip(3 * (tissue + 0.6 * field(random, shape, 20) - random.uniform(1, 2.5)), 0, 1)
+    return np.asarray(x * np.exp(1j * phase) * (1 - fat + fat * np.exp(7j * random.random())))
 
 
 def _maps(random: Random, shape: tuple[int, ...], coils: int) -> np.ndarray:

@@ -18,6 +18,8 @@ class Settling(Schedule):
     Attributes:
         cooling: the next heat is the hypotenuse of this share of the heat
         reheating: and this times the distance that the restored image moved.
+        ceiling_decay: the heat never exceeds the first level times this to the power of the step,
+            so data that fits no image cannot keep it up.
         forgetting: how quickly the mean drops earlier images while there is heat.
         tolerance: the run has settled when a step moves the mean by this share of the last level.
         most_steps: where it ends otherwise.
@@ -25,6 +27,7 @@ class Settling(Schedule):
 
     cooling: Scalar = 0.5
     reheating: Scalar = 1.2
+    ceiling_decay: Scalar = 1.0
     forgetting: Scalar = 2.0
     tolerance: Scalar = 0.1
     most_steps: int = static(48)
@@ -40,7 +43,8 @@ class Settling(Schedule):
         last = self._last(problem, steps)
         moved = distance(problem, z, before) / last
         heat = self.cooling**2 * (stage.rise**2 - 1) + (self.reheating * moved) ** 2
-        heat = jnp.minimum(heat, (self.first_level / last) ** 2).astype(stage.rise.dtype)
+        ceiling = self.first_level * self.ceiling_decay**index / last
+        heat = jnp.minimum(heat, ceiling**2).astype(stage.rise.dtype)
         averaged = 1 + stage.averaged / (1 + self.forgetting * heat)
         return Stage(jnp.sqrt(1 + heat), averaged.astype(heat.dtype), stage.drift)
 

@@ -1,0 +1,133 @@
+"""Fit the error map's network to simulated scans, and plot how well it is calibrated.
+
+python -m experiments.mri.calibrate_errors DATA [PROBLEMS [UPDATES [MODEL [PLOT]]]]
+
+It is fitted to problems made from the training brains and photographs, and judged on others made
+from the validation ones. Run it again whenever the `mri` prior changes.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from matplotlib.figure import Figure
+
+import sharpjax
+from sharpjax._core import fourier
+from sharpjax.io.datasets import spread
+from sharpjax.io.pictures.datasets import read_photos
+from sharpjax.mri.completion import completed, unmeasured_noise
+from sharpjax.mri.diagnosis import line_sizes
+from sharpjax.mri.training.patches import planes_of
+from sharpjax.mri.training.problems import ScanProblems
+from sharpjax.mri.training.volumes import read_slices
+from sharpjax.solvers.errors import model
+from sharpjax.solvers.errors.estimate import gathered
+from sharpjax.solvers.errors.evidence import halved
+from sharpjax.solvers.fast import for_speed
+from sharpjax.training.validation import Case
+
+SMOKE = ("{data} 2 5 {out}/model.json {out}/plot.png",)
+SHAPE, WIDTH, PIXELS, BATCH = (32, 160), 32, 600, 2048
+
+
+@jax.jit
+def solved(case: Case, prior: sharpjax.Prior, solver: sharpjax.Solver) -> tuple:
+    y, A, key = case.y, case.A, jax.random.key(0)
+    x = sharpjax.solve(y, A, prior, key, solver=solver, noise=case.noise)
+    return x, *gathered(x, y, A, prior, key, solver, case.noise, thorough=True)
+
+
+def examples(data: Path, split: str, count: int, prior: sharpjax.Prior) -> dict[str, np.ndarray]:
+    """Pixels (problem, pixel) of the body, mostly: their features and their squared errors."""
+    images = spread(list(read_slices(data / "brains" / split)), count)
+    photos = read_photos(str(data / "photos" / split))
+    problems = ScanProblems([planes_of(a, level=1) for a in images], photos, SHAPE)
+    solver, rows = for_speed(sharpjax.FastShaRP().tuned(prior)), []
+    for number in range(count):
+        random = np.random.default_rng([1, number, split == "train"])
+        case, full = problems.with_full_scan(random, number)
+        x, found, scale = jax.device_get(solved(case, prior, solver))
+        predicted = fourier.to_kspace(case.A.maps * x[None])
+        image = fourier.root_sum_of_squares(completed(case.y, predicted, 1.0))
+        live = case.A.maps.any((1, 2))
+        residual = np.nanmedian(line_sizes((case.y - predicted)[live], case.y.any(0)))
+        image = np.hypot(image, unmeasured_noise(case.y, min(case.noise, residual)))
+        truth = fourier.root_sum_of_squares(fourier.to_image(full))
+        squared = np.ravel(halved(((image - truth) / scale)[None] ** 2)) / found.missing
+        body = 0.1 + np.ravel(halved(abs(case.target)[None]) > 0.08 * abs(case.target).max())
+        chosen = random.choice(len(body), PIXELS, p=body / body.sum(dtype=float))
+        if found.missing > 0.05:
+            rows.append((found.features.reshape(len(body), -1)[chosen], squared[chosen]))
+    return dict(zip(("features", "squared"), map(np.array, zip(*rows, strict=True)), strict=True))
+
+
+def fit(features: np.ndarray, squared: np.ndarray, updates: int) -> model.Model:
+    """Gaussian likelihood, whose best prediction is the mean squared error."""
+    features, squared = features.reshape(squared.size, -1), squared.ravel()
+    random, count = np.random.default_rng(0), features.shape[1]
+    fixed = {"mean": features.mean(0), "spread": features.std(0) + 1e-3}
+    shapes = {"first": (count, WIDTH), "second": (WIDTH, WIDTH), "last": (WIDTH,)}
+    weights = {name: random.normal(size=s) / s[0] ** 0.5 / 2 for name, s in shapes.items()}
+    weights |= {"first_bias": np.zeros(WIDTH), "second_bias": np.zeros(WIDTH)}
+    weights |= {"linear": np.zeros(count), "bias": np.log(squared.mean())}
+    weights = jax.tree.map(jnp.float32, weights)
+    decayed = {name: name in shapes for name in weights}
+    rate = optax.cosine_decay_schedule(0.01, updates)
+    optimiser = optax.chain(
+        optax.clip_by_global_norm(1), optax.adamw(rate, weight_decay=0.3, mask=decayed)
+    )
+
+    def loss(weights: model.Model, features: jax.Array, squared: jax.Array) -> jax.Array:
+        told = model.log_error(weights | fixed, features)
+        return jnp.mean(told + squared * jnp.exp(-told))
+
+    @jax.jit
+    def update(weights: model.Model, state: optax.OptState, *batch: jax.Array) -> tuple:
+        change, state = optimiser.update(jax.grad(loss)(weights, *batch), state, weights)
+        return optax.apply_updates(weights, change), state
+
+    state = optimiser.init(weights)
+    for _ in range(updates):
+        chosen = random.integers(len(squared), size=BATCH)
+        weights, state = update(weights, state, features[chosen], squared[chosen])
+    return weights | fixed
+
+
+def plot(told: np.ndarray, squared: np.ndarray, path: Path) -> None:
+    figure = Figure(figsize=(8, 3.8), layout="constrained")
+    problems, pixels = figure.subplots(1, 2)
+    problems.plot(*(-10 * np.log10(a.mean(1)) for a in (told, squared)), ".")
+    problems.set(title="Each problem", xlabel="predicted (dB)", ylabel="true (dB)")
+    groups = np.array_split(np.argsort(told, None), 20)
+    sizes = [[np.sqrt(a.ravel()[group].mean()) for group in groups] for a in (told, squared)]
+    pixels.loglog(*sizes, "o")
+    pixels.set(title="Pixels, in twenty groups", xlabel="predicted error", ylabel="true error")
+    for axes in (problems, pixels):
+        axes.plot(*2 * [axes.get_xlim()], color="grey", linewidth=0.8)
+    figure.savefig(path, dpi=90)
+
+
+def main(
+    data: str, count: str = "800", updates: str = "3000", target: str = "", picture: str = ""
+) -> None:
+    prior, stored = sharpjax.load_prior("mri"), {"format": model.FORMAT}
+    train = examples(Path(data), "train", int(count), prior)
+    held = examples(Path(data), "validation", max(2, int(count) // 6), prior)
+    for name, columns in (("quick", np.s_[..., :-4]), ("thorough", np.s_[...])):
+        weights = fit(train["features"][columns], train["squared"], int(updates))
+        told = np.exp(model.log_error(weights, held["features"][columns]))
+        miss = 10 * np.log10(held["squared"].mean(1) / told.mean(1))
+        print(f"{name}: mean miss {abs(miss).mean():.2f} dB on {len(miss)} problems")
+        stored[name] = {k: np.round(np.float64(v), 4).tolist() for k, v in weights.items()}
+    Path(target or model.STORED).write_text(json.dumps(stored) + "\n")
+    if picture:
+        plot(told, held["squared"], Path(picture))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

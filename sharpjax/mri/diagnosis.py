@@ -1,0 +1,63 @@
+"""Name the likely cause when a Cartesian slice disagrees with the model of it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sharpjax._core import fourier
+
+INFORMATIVE = 1.5
+CENTRE = 6
+WRONG_MAPS = 0.15
+STRAY = 0.25
+STRAY_SHARE = 0.12
+DISTINCT = 0.03
+
+
+class Misfit(NamedTuple):
+    """How much of the signal the solution leaves unexplained, beyond the noise.
+
+    Attributes:
+        centre: that share at the centre of k-space.
+        stray: the share of the lines that are explained far worse than that.
+    """
+
+    centre: float
+    stray: float
+
+
+def line_sizes(kspace: np.ndarray, where: np.ndarray) -> np.ndarray:
+    """The root mean square of each real component, for each phase line; NaN if it is unmeasured."""
+    total = np.sum(fourier.root_sum_of_squares(kspace) ** 2 * where, 0)
+    count = 2 * len(kspace) * where.sum(0)
+    return np.asarray(np.sqrt(total / np.where(count, count, np.nan)))
+
+
+def misfit(signal: np.ndarray, residual: np.ndarray, noise: float) -> Misfit:
+    """From the `line_sizes` of the samples and of their residual."""
+    excess = np.sqrt(np.maximum(residual**2 - noise**2, 0))
+    central = np.abs(np.arange(len(signal)) - len(signal) // 2) <= CENTRE
+    informative = signal > INFORMATIVE * noise
+    if not (central & informative).any():
+        return Misfit(0.0, 0.0)
+    centre = np.linalg.norm(excess[central & informative]) / np.linalg.norm(
+        signal[central & informative]
+    )
+    stray = excess[informative] > max(STRAY, 2 * centre) * signal[informative]
+    return Misfit(float(centre), float(stray.mean()))
+
+
+def cause(found: Misfit, ghosts: bool) -> str | None:
+    """Wrong maps spoil all lines alike. Motion spoils some; or all, and leaves ghosts."""
+    if found.stray > STRAY_SHARE or (ghosts and found.centre > WRONG_MAPS / 3):
+        return "motion"
+    return "maps" if found.centre > WRONG_MAPS else None
+
+
+def supported_rate(maps: np.ndarray, lines: bool) -> int:
+    """How many pixels the coils (coil, readout, phase) can tell apart: along a row, for `lines`."""
+    step = max(1, min(maps.shape[1:]) // 16)
+    coarse = maps[:, ::step, ::step].transpose(1, 0, 2)
+    samples = coarse if lines else np.concatenate(coarse, -1)[None]
+    values = np.linalg.svd(samples[samples.any((1, 2))], compute_uv=False)
+    return int(np.median(np.sum(values > DISTINCT * values[:, :1], 1))) if len(values) else 1

@@ -1,0 +1,1 @@
+"""How wrong a solution may be, told without a reference."""
