@@ -40,11 +40,12 @@ def _eliminate(matrix: Array) -> Array:
 
 
 @jax.custom_batching.sequential_vmap
-def _eigenvectors(matrix: Array) -> Array:
+def eigenvectors(matrix: Array) -> Array:
+    """Those of a Hermitian matrix, as columns, by ascending eigenvalue."""
     return jnp.linalg.eigh(matrix)[1]
 
 
 def eigenvalues(matrix: Array) -> Array:
     """Those of a Hermitian matrix, in ascending order."""
-    vectors = _eigenvectors(jax.lax.stop_gradient(matrix))
+    vectors = eigenvectors(jax.lax.stop_gradient(matrix))
     return einsum("ia,ij,ja->a", vectors.conj(), matrix, vectors).real

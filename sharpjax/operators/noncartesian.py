@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Self
+from typing import Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,8 @@ from sharpjax.operators.readout_noise import readout_noise
 
 LARGEST_FREQUENCY = 0.75
 NORM_ITERATIONS = 12
+
+T = TypeVar("T")
 
 
 @pytree
@@ -155,8 +157,8 @@ class NonCartesianMRI(Operator):
         return jnp.fft.fft2(jnp.fft.ifftshift(kernel)).real.T
 
 
-def each(function: Callable[..., Array], *stacks: Array) -> Array:
+def each(function: Callable[..., T], *stacks: object) -> T:
     """`vmap`, except that a CPU takes the items in turn, which keeps them in its cache."""
     if jax.default_backend() == "cpu":
-        return jnp.asarray(jax.lax.map(lambda items: function(*items), stacks))
+        return jax.lax.map(lambda items: function(*items), stacks)  # type: ignore[no-any-return]
     return jax.vmap(function)(*stacks)
