@@ -14,6 +14,7 @@ UNITS = {
     "edge": "any units, with its farthest point at the edge of k-space",
 }
 EDGE = 0.52  # A measured trajectory may overshoot a little.
+BLUR = 3 / centre.SIDE
 LEAST_MATRIX, MOST_MATRIX = 8, 2048
 
 
@@ -90,7 +91,7 @@ def _matrix(trajectory: np.ndarray, kspace: np.ndarray) -> int:
     points, samples = trajectory.reshape(-1, 2), kspace.reshape(len(kspace), -1)
     images = centre.coil_images(size * points, samples)
     width = centre.object_width(size * points, samples, images)
-    while size >= 4 * centre.SIDE and centre.extent(images) <= 0.5 + 1 / centre.SIDE:
+    while size >= 4 * centre.SIDE and centre.extent(images) <= 0.5 + BLUR:
         size /= 2
         images = centre.coil_images(size * points, samples)
     return 2 * round(size * max(width, 1) / 2 + 0.1)

@@ -21,7 +21,7 @@ from sharpjax.operators.noncartesian import each
 from sharpjax.priors.base import Prior
 
 THRESHOLD = 0.5
-POWER_WIDTH, PHASE_WIDTH = 2.5, 4.0
+POWER_WIDTH, PHASE_WIDTH = 2.5, 2.0
 LEAST_RESTORED, FRAMES_PER_RESTORED = 4, 6
 
 

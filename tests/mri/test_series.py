@@ -1,0 +1,51 @@
+import jax
+import numpy as np
+import pytest
+from helpers import error, fft, normal, ring_maps
+from skimage.transform import resize
+
+import sharpjax
+from sharpjax.families.identity import Identity
+from sharpjax.jobs.demo import head_image
+from sharpjax.mri.series.ghosts import still_average
+from sharpjax.mri.series.prior import Coupling, SeriesPrior
+from sharpjax.mri.series.windows import windows
+from sharpjax.operators.frames import Frames
+
+
+@pytest.mark.parametrize("length", [8, 13, 32])
+def test_windows_give_every_frame_once_and_away_from_their_ends(length):
+    for count in (*range(2, 70), 300):
+        spans = windows(count, length)
+        assert [frame for _, kept in spans for frame in kept] == list(range(count))
+        assert len({len(span) for span, _ in spans}) == 1
+        for span, kept in spans:
+            assert len(span) <= length
+            assert span.start < kept.start or kept.start == span.start == 0
+            assert span.stop > kept.stop or kept.stop == span.stop == count
+
+
+def test_the_operator_of_frames_is_each_frames_own():
+    maps, x = ring_maps((8, 6), 2), normal(0, (2, 8, 6))
+    masks = [np.arange(6) % 2 == 0, normal(1, (8, 6), "f4") > 0]
+    A = Frames.of([sharpjax.MRI(mask, maps) for mask in masks])
+    assert error(A(x), [mask * fft(maps * one) for mask, one in zip(masks, x, strict=True)]) < 1e-5
+    sharpjax.testing.check_operator(A, x)
+
+
+def test_the_ghosts_of_a_changing_vessel_leave_the_average():
+    movie = np.repeat(resize(head_image(), (48, 48))[None], 8, 0) + 0j
+    movie[:, 8:40, 22:25] = np.exp(2j * np.sin(np.pi * np.arange(8) / 4))[:, None, None]
+    full = fft(ring_maps((48, 48), 6) * movie[:, None]).astype(np.complex64)
+    frames = full * ((np.arange(48) + np.arange(8)[:, None]) % 8 == 0)[:, None, None]
+    assert error(still_average(frames), full.mean(0)) < 0.6 * error(frames.sum(0), full.mean(0))
+
+
+def test_echoes_are_denoised_together_and_keep_their_phase():
+    ramp = np.linspace(-1, 1, 32)[None, :, None] * np.arange(12)[:, None, None] / 4
+    echoes = (resize(head_image(), (32, 32)) * np.exp(1j * ramp)).astype(np.complex64)
+    noisy = echoes + 0.02 * normal(2, echoes.shape)
+    spatial = sharpjax.denoiser_prior(lambda x, sigma: x)
+    prior = SeriesPrior(spatial, spatial.family, Coupling(0.0, 1.0))
+    restored = jax.jit(lambda s: prior.restore(s, Identity(), 0.1))(noisy)
+    assert error(restored, echoes) < 0.75 * error(noisy, echoes)
