@@ -42,7 +42,9 @@ class Cartesian(Sampling):
 def calibrated(raw: Slice, first: np.ndarray, choices: Choices, report: Report) -> Preparation:
     """What the frames of a slice share. `first` is its first frame."""
     data = own_calibration(raw.frames, first) if raw.calibration is None else raw.calibration
-    shared = Preparation(raw.scan, choices, report, data, fourier.sampled(first), raw.maps)
+    shared = Preparation(
+        raw.scan, choices, report, data, fourier.sampled(first), raw.maps, raw.stray
+    )
     if shared.estimate.narrow and not fourier.sampled(first).all():
         report.doubt("calibration", raw.number)
     return shared

@@ -29,6 +29,7 @@ class Preparation:
         calibration: np.ndarray,
         pattern: np.ndarray,
         maps: np.ndarray | None,
+        stray: float = 0.0,
     ) -> None:
         self._scan, self._strength = scan, choices.strength
         self._shift = peak_offset(calibration)
@@ -58,7 +59,9 @@ class Preparation:
             self._unmixing = self._unmixing @ matrix.astype(np.complex64).conj().T
             report.compressed(len(calibration), coils, float(kept))
         if maps is None:
-            self.estimate = estimate_maps(_mix(self._mixing, calibration), choices.sets, report)
+            self.estimate = estimate_maps(
+                _mix(self._mixing, calibration), choices.sets, report, stray
+            )
         else:
             maps = np.stack([_mix(self._mixing, self._arrange_image(one)) for one in maps])
             self.estimate = Estimate(unit_norm(maps))

@@ -37,6 +37,7 @@ class Slice(NamedTuple):
         frames: the samples of each frame, coils first. They are read when asked for.
         calibration: k-space that was acquired for the maps alone, if any.
         maps: the user's own, (set, coil, readout, phase), if any.
+        stray: how far, beyond noise, the samples of `calibration` stray from those of one image.
     """
 
     scan: Scan
@@ -44,6 +45,7 @@ class Slice(NamedTuple):
     frames: Sequence[np.ndarray]
     calibration: np.ndarray | None = None
     maps: np.ndarray | None = None
+    stray: float = 0.0
 
 
 class Solved(NamedTuple):
@@ -115,6 +117,10 @@ class Task(NamedTuple):
 
 class Sampling(abc.ABC):
     """Where a scan's samples lie, and so how its slices become problems."""
+
+    def together(self, scan: Scan) -> int:
+        """The most frames that one problem may hold."""
+        return 1
 
     @abc.abstractmethod
     def prepare(self, raw: Slice, choices: Choices, report: Report) -> Sequence[Task]:

@@ -1,7 +1,17 @@
 import ismrmrd
 import numpy as np
 import pytest
-from helpers import error, fft, head_kspace, ifft, lines, normal, read_cfl, sharpjax_command, write_cfl
+from helpers import (
+    error,
+    fft,
+    head_kspace,
+    ifft,
+    lines,
+    normal,
+    read_cfl,
+    sharpjax_command,
+    write_cfl,
+)
 from scan_files import header, write_mrd
 from trajectories import fourier_sum, spokes
 
@@ -70,7 +80,10 @@ def test_a_continuous_radial_scan_is_cut_into_coupled_frames(tmp_path):
     parts = map(fourier_sum, MOVIE, np.split(trajectory, FRAMES))
     path = saved(tmp_path / "y.npy", np.concatenate(list(parts), 1))
     given = {"trajectory": saved(tmp_path / "t.npy", trajectory), "matrix": SIDE, "frame_spokes": 8}
-    movie, truth = abs(sharpjax.reconstruct(path, steps=6, **given).image), np.linalg.norm(MOVIE, axis=1)
+    movie, truth = (
+        abs(sharpjax.reconstruct(path, steps=6, **given).image),
+        np.linalg.norm(MOVIE, axis=1),
+    )
     assert error(movie, truth) < 0.1
     assert error(movie - movie.mean(0), truth - truth.mean(0)) < 0.7
 

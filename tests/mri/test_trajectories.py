@@ -76,7 +76,11 @@ def test_units_and_matrix_are_told_from_the_trajectory(factor, units, matrix, sa
 
 @pytest.mark.parametrize(
     ("trajectory", "units", "cause"),
-    [(2 * T, None, "trajectory_units='edge'"), (64 * T, "pixel", "far too much"), (0 * T, None, "one line")],
+    [
+        (2 * T, None, "trajectory_units='edge'"),
+        (64 * T, "pixel", "far too much"),
+        (0 * T, None, "one line"),
+    ],
 )
 def test_doubtful_units_are_refused(trajectory, units, cause):
     with pytest.raises(SharpjaxError, match=cause):

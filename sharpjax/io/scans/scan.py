@@ -1,6 +1,7 @@
 """What every reader returns: a scan whose slices are read on demand."""
 
 import dataclasses
+import itertools
 import math
 import secrets
 from collections.abc import Callable
@@ -80,6 +81,7 @@ class Scan:
         placements: an affine like `affine` for each slice by itself, at slice index 0. They exist
             also where slices cross or are unevenly spaced.
         plane: the names of the last two axes of `shape`.
+        samples: (coil, shot, sample) of a non-Cartesian scan, whose `shape` is its images'.
         exam: the settings of the acquisition.
     """
 
@@ -104,6 +106,7 @@ class Scan:
     warnings: tuple[str, ...] = ()
     placements: np.ndarray | None = None
     plane: tuple[str, str] = ("readout", "phase")
+    samples: tuple[int, ...] | None = None
     exam: Exam = dataclasses.field(default_factory=Exam)
 
     def __post_init__(self) -> None:
@@ -115,6 +118,12 @@ class Scan:
     def image_shape(self) -> tuple[int, int]:
         """The size of one reconstructed image."""
         return self.crop or self.grid or self.shape[1:]
+
+
+def first_echoes(frames: int, axes: FrameAxes) -> range:
+    """The frames of one echo and set, which agree in phase and so can be pooled."""
+    fastest = itertools.takewhile(lambda axis: axis[0] in ("echo", "set"), reversed(axes))
+    return range(0, frames, math.prod(count for _, count in fastest))
 
 
 def check_size(path: Path, shape: tuple[int, ...], images: int) -> None:

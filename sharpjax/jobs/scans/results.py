@@ -27,7 +27,8 @@ class Results:
         count = len(slices) * scan.frames
         self.images = Spool(count, scan.image_shape, scratch)
         self.errors = Spool(count, scan.image_shape, scratch) if extras.error_map else None
-        self.residuals = Spool(count, scan.shape, scratch) if extras.save_residual else None
+        shape = scan.samples or scan.shape
+        self.residuals = Spool(count, shape, scratch) if extras.save_residual else None
         self.maps: Spool | None = None
         self.sets = 1
         self.views: list[View] = []

@@ -10,7 +10,7 @@ from sharpjax._core.errors import SharpjaxError
 from sharpjax._core.fourier import sampled
 from sharpjax.io.datasets import Lazy
 from sharpjax.io.scans.companions import open_maps, with_calibration
-from sharpjax.io.scans.scan import Hints
+from sharpjax.io.scans.scan import Hints, first_echoes
 from sharpjax.io.scans.shots.base import Samples, Shots, in_frames
 from sharpjax.io.scans.shots.formats import open_shots
 from sharpjax.jobs.scans.sampling_options import SamplingOptions
@@ -45,12 +45,12 @@ class ShotSource:
             self._delay = estimate_delay(points, kspace)
         given = (options.trajectory_units, options.matrix, shots.matrix)
         matrix, self._scale, facts = geometry(points, kspace, *given)
-        scan = options.with_voxel(shots.scan(len(kspace), matrix))
+        _, count, length = samples = self._read(self.slices[0], 0).kspace.shape
+        scan = options.with_voxel(shots.scan(samples, matrix))
         if options.calibration:
             scan = with_calibration(scan, Path(options.calibration), Hints())
         self.scan = scan
         self._maps = open_maps(Path(options.maps), scan, Hints()) if options.maps else None
-        count, length, _ = self._read(self.slices[0], 0).trajectory.shape
         self.facts = {
             "format": scan.format,
             "size": f"{count} {'spokes' if radial else 'shots'} of {length} samples"
@@ -96,10 +96,9 @@ def _example(shots: Shots, slices: range) -> Samples:
 
     Frames of few shots are joined, unless they are echoes, which differ in phase.
     """
-    kind, echoes = shots.frame_axes[-1] if shots.frame_axes else ("", 1)
     for index in sorted(slices, key=lambda index: abs(index - slices[len(slices) // 2])):
         found: list[Samples] = []
-        for frame in range(0, shots.frames, echoes if kind in ("echo", "set") else 1):
+        for frame in first_echoes(shots.frames, shots.frame_axes):
             kspace, points = shots.read(index, frame)
             measured = kspace.any((0, 2))
             found.append(Samples(kspace[:, measured], points[measured]))

@@ -59,7 +59,8 @@ class Volume:
     def _frames(self, slices: range, mapped: bool) -> Iterator[tuple[Finished, Solved]]:
         """This thread reports; others prepare, solve and finish, a slice each."""
         options = self.options
-        room = max(1, WORKING_SAMPLES // math.prod(self.scan.shape))
+        together = self.sampling.together(self.scan)
+        room = max(1, WORKING_SAMPLES // (together * math.prod(self.scan.shape)))
         workers = min(cores(), MOST_CORES, room)
         prepared = in_threads(self._prepare, slices, workers)
         tasks = in_threads(lambda at: (at[0], at[1][at[2]]), self._places(prepared), workers)
@@ -68,7 +69,7 @@ class Volume:
         means = Means(
             prior, for_speed(solver), np.int32(options.seed), np.float32(options.strength)
         )
-        solve = BatchSolver(len(slices) * self.scan.frames, room, means, mapped)
+        solve = BatchSolver(len(slices) * -(-self.scan.frames // together), room, means, mapped)
 
         def complete(batch: list[Numbered]) -> list[tuple[Sequence[Finished], Solved, Report]]:
             return list(map(_finish, batch, solve([task.problem for _, task in batch])))

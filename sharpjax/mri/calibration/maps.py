@@ -41,14 +41,15 @@ def own_calibration(frames: Sequence[np.ndarray], first: np.ndarray) -> np.ndarr
     return first
 
 
-def estimate_maps(y: np.ndarray, sets: int | None, report: Report) -> Estimate:
+def estimate_maps(y: np.ndarray, sets: int | None, report: Report, stray: float = 0.0) -> Estimate:
     """ESPIRiT's maps, with a second set if one cannot explain the image's edge."""
     if len(y) == 1:
         return Estimate(np.ones_like(y)[None])
     kernel = choose_kernel(fourier.sampled(y))
     if narrow := kernel < KERNELS[0]:
         report.note("calibration", f"the centre is narrow, so ESPIRiT's kernel is {kernel} wide")
-    maps, values = map(np.asarray, eigenmaps(y, sets or 2, kernel, kspace_noise(y)))
+    noise = np.float32(np.hypot(kspace_noise(y), stray))
+    maps, values = map(np.asarray, eigenmaps(y, sets or 2, kernel, noise))
     # Where the second eigenvalue is near 1, one set of maps cannot explain the calibration data.
     if sets == 1 or not (twofold := values[1] > FOLDED_EIGENVALUE).any():
         return Estimate(maps[: sets or 1], narrow)

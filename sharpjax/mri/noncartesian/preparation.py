@@ -1,30 +1,27 @@
-"""Slices that were sampled along a trajectory: from their shots to problems, and back to images."""
+"""Slices that were sampled along a trajectory: from their shots to problems."""
 
 import functools
 import math
 from collections.abc import Callable, Sequence
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy.fft
-from jax import Array
 
 from sharpjax._core import fourier
-from sharpjax._core.linalg import einsum
 from sharpjax.io.datasets import Lazy, spread
-from sharpjax.io.scans.scan import centred
+from sharpjax.io.scans.scan import first_echoes
 from sharpjax.mri.calibration.coils import principal_coils, whitening
 from sharpjax.mri.calibration.espirit import choose_kernel, eigenmaps
+from sharpjax.mri.calibration.maps import unit_norm
 from sharpjax.mri.noncartesian import centre
+from sharpjax.mri.noncartesian.finishing import Frame
 from sharpjax.mri.report import Report
-from sharpjax.mri.stages import Choices, Finished, Posed, Sampling, Slice, Solved, Task
+from sharpjax.mri.stages import Choices, Posed, Sampling, Slice, Task
 from sharpjax.mri.survey import scanned_noise
-from sharpjax.operators.noncartesian import NonCartesianMRI, each
-from sharpjax.operators.nufft import density_weights, nufft_adjoint
+from sharpjax.operators.noncartesian import NonCartesianMRI
+from sharpjax.operators.nufft import density_weights
 from sharpjax.operators.readout_noise import readout_noise
 
-MODEL_ERROR = 0.05
 CALIBRATION_FRAMES = 64
 
 
@@ -49,12 +46,9 @@ class _Shared:
         self._matrix = matrix = raw.scan.image_shape[0]
         points, samples = self._centres()
         self._mixing = self._mix_coils(samples, report)
-        self._unmixing = np.linalg.pinv(self._mixing, 1e-4)
         samples, self._side = self._mixing @ samples, matrix
         if raw.maps is not None:
-            maps = np.tensordot(self._mixing, raw.maps[0], 1)
-            size = fourier.root_sum_of_squares(maps)
-            self._maps = np.asarray(maps / np.where(size > 1e-6 * size.max(), size, np.inf), "c8")
+            self._maps = unit_norm(np.tensordot(self._mixing, raw.maps[0], 1)[None])[0]
             return
         if raw.calibration is not None:
             self._maps = _maps(np.tensordot(self._mixing, raw.calibration, 1))
@@ -85,40 +79,12 @@ class _Shared:
         typical = np.sqrt(np.sum(area**2) / (np.sum(area) or 1))
         A = NonCartesianMRI(trajectory, self._maps, weights)  # type: ignore[arg-type]
         problem = Posed(weights * mixed, A, np.float32(noise * typical))  # type: ignore[arg-type]
-        return Task(problem, functools.partial(self._finish, kspace, A, noise))
-
-    def _finish(
-        self, kspace: np.ndarray, A: NonCartesianMRI, noise: float, solved: Solved, report: Report
-    ) -> list[Finished]:
-        """The root sum of squares of the solution's coil images and of the gridded residual.
-
-        So whatever the maps or the grid fail to model stays in the image, as for Cartesian scans.
-        """
-        weights, shape = np.asarray(A.weights), (self._matrix,) * 2
-        y = weights * kspace
-        left, gridded = jax.device_get(_residual(A, solved.x, self._unmixing, y, shape))
-        if y.any():
-            residual, signal = (
-                float(fourier.root_sum_of_squares(np.tensordot(self._mixing, a, 1).ravel()))
-                / math.sqrt(2 * len(self._mixing) * np.sum(weights**2))
-                for a in (left, y)
-            )
-            report.residual(self._raw.number, residual, noise, MODEL_ERROR * signal, 0)
-        maps = centred(self._maps, shape)
-        x = centred(np.asarray(solved.x)[None], shape) * (self._matrix / self._side)
-        trust = min(1, self._choices.strength**-2) * (self._matrix / self._side) ** 2
-        coils = np.tensordot(self._unmixing, maps * x, 1) + trust * gridded
-        phase = np.angle(
-            np.einsum("cxy,cxy->xy", maps.conj(), np.tensordot(self._mixing, coils, 1))
-        )
-        return [Finished(fourier.root_sum_of_squares(coils) * np.exp(1j * phase))]
+        posed = Frame(self._raw, kspace, A, self._mixing, noise, self._choices.strength)
+        return Task(problem, posed.finish)
 
     def _centres(self) -> tuple[np.ndarray, np.ndarray]:
         """The points and samples near the centre, of frames spread over the first echo."""
-        scan, (kind, count) = self._raw.scan, ("", 1)
-        if scan.frame_axes:
-            kind, count = scan.frame_axes[-1]
-        frames = range(0, scan.frames, count if kind in ("echo", "set") else 1)
+        frames = first_echoes(self._raw.scan.frames, self._raw.scan.frame_axes)
         points, samples = [], []
         for frame in spread(frames, CALIBRATION_FRAMES):
             kspace, trajectory = self._raw.frames[frame], self._trajectory(frame)
@@ -153,13 +119,3 @@ def _maps(calibration: np.ndarray) -> np.ndarray:
         return np.ones_like(calibration)
     kernel = choose_kernel(fourier.sampled(calibration))
     return np.asarray(eigenmaps(calibration, 1, kernel, np.float32(0))[0][0])
-
-
-@functools.partial(jax.jit, static_argnums=4)
-def _residual(
-    A: NonCartesianMRI, x: Array, unmixing: Array, y: Array, shape: tuple[int, int]
-) -> tuple[Array, Array]:
-    """What x leaves of the weighted samples y of the original coils, and its gridded images."""
-    left = y - einsum("ab,bsn->asn", unmixing, A(x))
-    weights = jnp.asarray(A.weights)
-    return left, each(lambda coil: nufft_adjoint(A.trajectory, weights * coil, shape), left)

@@ -5,6 +5,7 @@ import numpy as np
 from sharpjax._core import fourier
 from sharpjax._core.errors import SharpjaxError
 from sharpjax.io.datasets import spread
+from sharpjax.io.scans.scan import first_echoes
 from sharpjax.mri.calibration.espirit import choose_kernel
 from sharpjax.mri.series import ghosts
 from sharpjax.mri.stages import Slice
@@ -18,12 +19,10 @@ def pooled(raw: Slice) -> Slice:
 
     Echoes differ in phase and would cancel, so of those only the first take part, if they suffice.
     """
-    kinds = dict(raw.scan.frame_axes)
-    kind, echoes = raw.scan.frame_axes[-1] if kinds else ("", 1)
-    frames = range(0, len(raw.frames), echoes if kind in ("echo", "set") else 1)
+    frames = first_echoes(len(raw.frames), raw.scan.frame_axes)
     first = raw.frames[0]
     if _calibrates(fourier.sampled(first)):
-        if "time" not in kinds:
+        if "time" not in dict(raw.scan.frame_axes):
             return raw
         total, count = _sum(raw, spread(frames, MOVIE_FRAMES))
         shared = count == count.max()

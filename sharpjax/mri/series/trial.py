@@ -82,7 +82,9 @@ def _near(A: NonCartesianMRI) -> np.ndarray:
     return np.asarray((abs(A.trajectory).max(-1) * A.maps.shape[-1] <= SIDE / 2) & (A.weights != 0))
 
 
-def _coarse(problem: Posed, mixing: np.ndarray, most: int, shared: np.ndarray) -> tuple[np.ndarray, Frame, Frame]:
+def _coarse(
+    problem: Posed, mixing: np.ndarray, most: int, shared: np.ndarray
+) -> tuple[np.ndarray, Frame, Frame]:
     """A frame's central samples, and the operators of those that are kept and held out.
 
     Those held out are weighted by their radius, so that fine detail counts as much as shading.
@@ -92,7 +94,9 @@ def _coarse(problem: Posed, mixing: np.ndarray, most: int, shared: np.ndarray) -
     assert isinstance(A, Frame)
     plane = A.maps.shape[-2:]
     shape = tuple(min(SIDE, n) for n in plane)
-    rows, columns = (n // 2 + (np.arange(m) - m // 2) * n // m for n, m in zip(plane, shape, strict=True))
+    rows, columns = (
+        n // 2 + (np.arange(m) - m // 2) * n // m for n, m in zip(plane, shape, strict=True)
+    )
     maps = np.einsum("ab,...bxy->...axy", mixing, np.asarray(A.maps)[..., rows[:, None], columns])
     if isinstance(A, MRI):
         y = centred(y, shape)
@@ -107,7 +111,9 @@ def _coarse(problem: Posed, mixing: np.ndarray, most: int, shared: np.ndarray) -
     shots = near.any(1, keepdims=True)
     # A frame of very few shots holds out stretches of them.
     stretches = np.arange(near.size).reshape(near.shape) // 16 % HELD_OUT == HELD_OUT // 2
-    out = np.broadcast_to(_some(shots, np.asarray(A.trajectory)) if shots.sum() >= HELD_OUT else stretches, near.shape)
+    out = np.broadcast_to(
+        _some(shots, np.asarray(A.trajectory)) if shots.sum() >= HELD_OUT else stretches, near.shape
+    )
 
     def listed(array: np.ndarray) -> np.ndarray:
         return np.pad(array[..., near], [(0, 0)] * (array.ndim - 2) + [(0, most - near.sum())])

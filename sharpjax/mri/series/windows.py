@@ -2,8 +2,10 @@
 
 import functools
 import math
+import operator
 from collections.abc import Sequence
 
+import jax
 import numpy as np
 from jax import Array
 
@@ -26,7 +28,7 @@ from sharpjax.solvers.base import Solver
 MOST_FRAMES, LEAST_FRAMES, WINDOW_SAMPLES = 32, 8, 3 * 2**23
 MARGIN = 8
 FULL = 0.95
-UNSHARED = 3.0
+UNSHARED, LAST_WEIGHT, LAST_ITERATIONS = 3.0, 0.1, 5
 
 
 @pytree
@@ -36,7 +38,22 @@ class Coupled(Posed):
     coupling: Coupling
 
     def solve(self, prior: Prior, solver: Solver, key: Array, strength: Scalar) -> Solved:
-        return super().solve(SeriesPrior(prior, prior.family, self.coupling), solver, key, strength)
+        solved = super().solve(self._around(prior), solver, key, strength)
+
+        def with_unshared(x: Array) -> Array:
+            A = self.A.widen(self.y)
+            return A.data_step(x, self.y, LAST_WEIGHT * strength**2, LAST_ITERATIONS)
+
+        x = jax.lax.cond(self.coupling.dephased > 0, lambda x: x, with_unshared, solved.x)
+        return solved._replace(x=x)
+
+    def error(
+        self, x: Array, prior: Prior, solver: Solver, key: Array, asked: bool
+    ) -> Array | None:
+        return super().error(x, self._around(prior), solver, key, asked)
+
+    def _around(self, prior: Prior) -> Prior:
+        return SeriesPrior(prior, prior.family, self.coupling)
 
 
 class Series(Sampling):
@@ -99,7 +116,7 @@ def _joined(tasks: Sequence[Task], span: range, kept: range, coupling: Coupling)
         y[place] = problem.y
         operators.append(problem.A)
         noises.append(problem.noise)
-    # What a frame shares with no other is like noise to the coupling.
+    # What a frame shares with no other is like noise to the coupling. It comes back at the end.
     noise = np.float32(np.median(noises) * (1 if coupling.dephased else UNSHARED))
     joined = Coupled(y, Frames.of(operators), noise, Coupling(*np.float32(coupling)))  # type: ignore[arg-type, misc]
     return Task(joined, functools.partial(_finish, tasks, span, kept))
@@ -109,8 +126,8 @@ def _finish(
     tasks: Sequence[Task], span: range, kept: range, solved: Solved, report: Report
 ) -> list[Finished]:
     """Each frame is posed anew, which costs less than keeping a window's samples twice."""
-    return [
-        finished
-        for frame in kept
-        for finished in tasks[frame].finish(solved._replace(x=solved.x[span.index(frame)]), report)
-    ]
+    finished: list[Finished] = []
+    for frame in kept:
+        x, error = jax.tree.map(operator.itemgetter(span.index(frame)), (solved.x, solved.error))
+        finished += tasks[frame].finish(solved._replace(x=x, error=error), report, alone=False)  # type: ignore[call-arg]
+    return finished

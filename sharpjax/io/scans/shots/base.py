@@ -11,7 +11,14 @@ import numpy as np
 
 from sharpjax._core.errors import SharpjaxError
 from sharpjax.io.scans.bart import TIME
-from sharpjax.io.scans.scan import MAX_COILS, MAX_SLICE_SAMPLES, MIN_SIDE, FrameAxes, Scan
+from sharpjax.io.scans.scan import (
+    MAX_COILS,
+    MAX_SLICE_SAMPLES,
+    MIN_SIDE,
+    FrameAxes,
+    Scan,
+    first_echoes,
+)
 
 
 class OffGrid(SharpjaxError):
@@ -53,20 +60,22 @@ class Shots:
     matrix: int | None = None
     described: Callable[[Scan], Scan] = lambda scan: scan
 
-    def scan(self, coils: int, matrix: int) -> Scan:
-        """The scan of images of this size. Its `read` gives (coil, shot, sample)."""
+    def scan(self, samples: tuple[int, ...], matrix: int) -> Scan:
+        """The scan of images of this size. Its `read` gives k-space of the shape `samples`."""
         scan = Scan(
             self.path,
             self.format,
             self.slices,
             self.frames,
-            (coils, matrix, matrix),
+            (samples[0], matrix, matrix),
             lambda index, frame: self.read(index, frame).kspace,
             covariance=self.covariance,
             bart=self.bart and (matrix, matrix, 1, *self.bart[3:]),
             notes=self.notes,
             frame_axes=self.frame_axes,
             warnings=self.warnings,
+            plane=("shot", "sample"),
+            samples=samples,
         )
         return self.described(scan)
 
@@ -83,13 +92,14 @@ def check_shots(path: Path, coils: int, shots: int, samples: int) -> None:
 
 def in_frames(shots: Shots, length: int) -> Shots:
     """Cut each frame into several of `length` consecutive shots. Echoes stay side by side."""
-    whole = functools.lru_cache(2 * math.prod(_together(shots)))(shots.read)
+    inner = first_echoes(shots.frames, shots.frame_axes).step
+    whole = functools.lru_cache(2 * inner)(shots.read)
     total = len(whole(0, 0).trajectory)
     count, left = divmod(total, length)
     if not count:
         raise SharpjaxError(f"{shots.path} has {total} shots: give no more as `frame_spokes`.")
-    together = _together(shots)
-    inner, split = math.prod(together), len(shots.frame_axes) - len(together)
+    sizes = [size for _, size in shots.frame_axes]
+    split = next(i for i in range(len(sizes) + 1) if math.prod(sizes[i:]) == inner)
 
     def read(index: int, frame: int) -> Samples:
         outer, part, echo = np.unravel_index(frame, (shots.frames // inner, count, inner))
@@ -110,13 +120,3 @@ def in_frames(shots: Shots, length: int) -> Shots:
         bart=dims,
         notes=(*shots.notes, note),
     )
-
-
-def _together(shots: Shots) -> list[int]:
-    """The sizes of the fastest axes of frames that are acquired shot by shot together."""
-    sizes = []
-    for kind, count in reversed(shots.frame_axes):
-        if kind not in ("echo", "set"):
-            break
-        sizes.append(count)
-    return sizes
