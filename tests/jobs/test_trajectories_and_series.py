@@ -26,7 +26,7 @@ T = spokes(24, 2 * SIDE)
 Y = fourier_sum(COILS, T)
 MOVIE = np.repeat(COILS[None], FRAMES, 0)
 MOVIE[..., 18:30, 20:28] *= 1 + 0.5 * np.sin(np.pi * np.arange(FRAMES) / 3).reshape(-1, 1, 1, 1)
-INTERLEAVED = ((np.arange(SIDE) + np.arange(FRAMES)[:, None]) % FRAMES == 0)[:, None, None]
+INTERLEAVED = ((np.arange(SIDE) + np.arange(FRAMES)[:, None]) % 3 == 0)[:, None, None]
 TIME = {"axes": "time,coil,readout,phase"}
 
 

@@ -1,7 +1,7 @@
 import jax
 import numpy as np
 import pytest
-from helpers import error, fft, normal, ring_maps
+from helpers import error, fft, ifft, normal, ring_maps
 from skimage.transform import resize
 
 import sharpjax
@@ -34,11 +34,17 @@ def test_the_operator_of_frames_is_each_frames_own():
 
 
 def test_the_ghosts_of_a_changing_vessel_leave_the_average():
-    movie = np.repeat(resize(head_image(), (48, 48))[None], 8, 0) + 0j
-    movie[:, 8:40, 22:25] = np.exp(2j * np.sin(np.pi * np.arange(8) / 4))[:, None, None]
-    full = fft(ring_maps((48, 48), 6) * movie[:, None]).astype(np.complex64)
-    frames = full * ((np.arange(48) + np.arange(8)[:, None]) % 8 == 0)[:, None, None]
-    assert error(still_average(frames), full.mean(0)) < 0.6 * error(frames.sum(0), full.mean(0))
+    maps, time = ring_maps((48, 48), 6), np.arange(11)[:, None]
+    movie = np.repeat(resize(head_image(), (48, 48))[None], 11, 0) + 0j
+    movie[:, 8:40, 22:25] = np.exp(1j * np.sin(2 * np.pi * time / 11))[..., None]
+    mask = ((np.arange(48) + time) % 8 == 0)[:, None, None]
+    frames = (fft(maps * movie[:, None]) * mask).astype(np.complex64)
+
+    def ghosts(kspace):
+        coils = ifft(kspace)
+        return error(maps * np.sum(maps.conj() * coils, 0), coils)
+
+    assert ghosts(still_average(frames)) < 0.7 * ghosts(frames.sum(0) / mask.sum(0))
 
 
 def test_echoes_are_denoised_together_and_keep_their_phase():

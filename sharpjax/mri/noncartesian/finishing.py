@@ -22,7 +22,7 @@ LEAST_COVERAGE = 0.03
 
 @dataclasses.dataclass(frozen=True)
 class Frame:
-    """One frame's k-space as it was read, and the operator of its mixed coils on the solve's grid."""
+    """One frame's k-space as it was read, and its operator: for mixed coils, on its own grid."""
 
     raw: Slice
     kspace: np.ndarray

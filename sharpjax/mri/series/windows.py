@@ -1,6 +1,7 @@
 """A slice's frames solved together, a window at a time."""
 
 import functools
+import itertools
 import math
 import operator
 from collections.abc import Sequence
@@ -91,7 +92,7 @@ def windows(count: int, length: int) -> list[tuple[range, range]]:
     number = math.ceil((count - overlap) / (length - overlap))
     length = math.ceil((count + (number - 1) * overlap) / number)
     starts = [i * (count - length) // (number - 1) for i in range(number)]
-    cuts = [0, *((a + length + b) // 2 for a, b in zip(starts, starts[1:], strict=False)), count]
+    cuts = [0, *((a + length + b) // 2 for a, b in itertools.pairwise(starts)), count]
     return [(range(a, a + length), range(*cuts[i : i + 2])) for i, a in enumerate(starts)]
 
 
