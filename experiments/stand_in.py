@@ -21,6 +21,7 @@ def write_all(folder: Path) -> None:
     write_samples(folder)
     write_scans(folder / "scans")
     write_kernels(folder / "kernels")
+    write_trajectories_and_cine(folder)
 
 
 def write_samples(folder: Path) -> None:
@@ -55,6 +56,24 @@ def write_scans(folder: Path) -> None:
         write_bart(folder / f"brain_8coil{name}.cfl", (SIDE, SIDE, 1, COILS), kspace * mask)
     for name, array in {"head_coil_images": images, "brain_foldover": kspace}.items():
         scipy.io.savemat(folder / f"{name}.mat", {"data": np.moveaxis(array, 0, -1)})
+
+
+def write_trajectories_and_cine(folder: Path) -> None:
+    for name in ("trajectories", "breadth"):
+        (folder / name).mkdir(parents=True, exist_ok=True)
+    images, places = coil_images(), np.arange(SIDE) - SIDE // 2
+    spokes = np.outer(np.exp(2j * np.arange(21)), np.arange(-SIDE, SIDE) / (2 * SIDE))
+    rows, columns = (
+        np.exp(-2j * np.pi * k[..., None] * places) for k in (spokes.real, spokes.imag)
+    )
+    scan = {
+        "kspace": np.einsum("snr,krc,snc->ksn", rows, images, columns, optimize=True) / SIDE,
+        "trajectory": np.stack([spokes.real, spokes.imag], -1),
+    }
+    for name in ("heart", "bricks"):
+        np.savez(folder / "trajectories" / f"radial_{name}.npz", matrix=SIDE, **scan)
+    movie = np.linspace(1, 1.1, 8)[:, None, None] * np.linalg.norm(images, axis=0)
+    np.save(folder / "breadth" / "cine_aorta.npy", fourier.to_kspace(movie))
 
 
 def write_kernels(folder: Path) -> None:
