@@ -14,7 +14,7 @@ from sharpjax._core.linalg import Scalar
 from sharpjax._core.pytree import pytree
 from sharpjax.operators.base import Operator
 from sharpjax.operators.mri import MRI
-from sharpjax.operators.noncartesian import NonCartesianMRI, each
+from sharpjax.operators.noncartesian import NonCartesianMRI, T, each
 
 START_ITERATIONS, START_WEIGHT = 5, 0.02
 
@@ -77,8 +77,8 @@ class Frames(Operator):
     def widen(self, y: Array) -> Self:
         return dataclasses.replace(self, samplings=self._each(lambda A, y: _bare(A.widen(y)), y))
 
-    def _each(self, function: Callable[..., Array], *stacks: Array) -> Array:
-        def one(sampling: Frame, *items: Array) -> Array:
+    def _each(self, function: Callable[..., T], *stacks: Array) -> T:
+        def one(sampling: Frame, *items: Array) -> T:
             return function(dataclasses.replace(sampling, maps=self.maps), *items)
 
         return each(one, self.samplings, *stacks)

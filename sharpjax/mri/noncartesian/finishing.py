@@ -78,7 +78,7 @@ class Frame:
         shape, weights = self.raw.scan.image_shape, np.asarray(self.A.weights)
         residual = left / np.where(weights > 0, weights, np.inf)
         points = np.asarray(self.A.trajectory)[weights > 0]
-        pattern = np.histogram2d(*points.T, shape[0], [(-0.5, 0.5)] * 2)[0] > 0
+        pattern = np.histogramdd(points, shape, [(-0.5, 0.5)] * 2)[0] > 0
         counts = 2 * len(left) * np.sum(weights**2, 1)
         power = np.sum(fourier.root_sum_of_squares(left) ** 2, 1) / np.where(counts, counts, np.nan)
         return Details(

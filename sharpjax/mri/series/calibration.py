@@ -33,10 +33,10 @@ def pooled(raw: Slice) -> Slice:
     for chosen in (frames[:MOVIE_FRAMES], range(len(raw.frames))[:MOVIE_FRAMES]):
         total, count = _sum(raw, list(chosen))
         if _calibrates(count > 0):
-            average, window = total / np.maximum(count, 1), (..., *ghosts.centre(total.shape))
+            average, window = total / np.maximum(count, 1), ghosts.centre(total.shape)
             if len(average) > 1:
-                movie = np.stack([raw.frames[frame][window].copy() for frame in chosen])
-                average[window] = ghosts.still_average(movie)
+                movie = np.stack([raw.frames[frame][:, *window].copy() for frame in chosen])
+                average[:, *window] = ghosts.still_average(movie)
             stray = STRAY * fourier.root_sum_of_squares(fourier.to_image(average)).max()
             return raw._replace(calibration=average, stray=float(stray))
     return raw

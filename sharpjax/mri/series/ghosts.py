@@ -26,7 +26,7 @@ def centre(shape: tuple[int, ...]) -> tuple[slice, ...]:
 
 def still_average(frames: np.ndarray) -> np.ndarray:
     """The average of k-space (frame, coil, row, column) over the frames, without its ghosts."""
-    measured = frames.any(1, keepdims=True)
+    measured = np.asarray(frames.any(1, keepdims=True))
     counts = np.maximum(measured.sum(0), 1).astype(np.float32)
     average = frames.sum(0) / counts
     size = np.float32(fourier.root_sum_of_squares(fourier.to_image(average)).max())

@@ -87,7 +87,7 @@ class SeriesPrior(Prior):
         parts = Components.of(x, level, self.coupling)
         count = min(len(x), max(LEAST_RESTORED, len(x) // FRAMES_PER_RESTORED))
         # The first component adds up all the frames, so it is brought back to the size of one.
-        sizes = np.float32([len(x) ** 0.5] + [1] * (count - 1))
+        sizes = np.array([len(x) ** 0.5] + [1] * (count - 1), np.float32)
 
         def restore(image: Array, noise: Array, size: Array, number: Array) -> Array:
             own = None if key is None else jax.random.fold_in(key, number)

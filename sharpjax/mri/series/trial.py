@@ -33,6 +33,8 @@ COUPLINGS = (Coupling(3.0, 0.0), Coupling(0.5, 0.0), Coupling(12.0, 0.0), ECHOES
 NEEDED, PREFERENCE = 0.9, 0.97
 LIKENESS = 0.4
 
+State = tuple[Array, Array, Array]
+
 
 class Verdict(NamedTuple):
     """The coupling, or None if the frames are best solved alone, and the reason in words."""
@@ -51,7 +53,7 @@ def trial(problems: Sequence[Posed]) -> Verdict:
     shared = patterns.all(0) & (patterns != patterns[:1]).any()
     y, kept, held = zip(*(_coarse(p, mixing, most, shared) for p in problems), strict=True)
     samples = np.stack(y)
-    couplings = Coupling(*np.float32(COUPLINGS).T)
+    couplings = Coupling(*np.array(COUPLINGS, np.float32).T)
     errors, images = jax.device_get(
         _errors(samples / (abs(samples).max() or 1), Frames.of(kept), Frames.of(held), couplings)
     )
@@ -100,7 +102,7 @@ def _coarse(
     maps = np.einsum("ab,...bxy->...axy", mixing, np.asarray(A.maps)[..., rows[:, None], columns])
     if isinstance(A, MRI):
         y = centred(y, shape)
-        measured = y.any(0)
+        measured = sampled(y)
         lines = (measured == measured[:1]).all()
         own = measured & ~centred(shared[None], shape)[0].astype(bool)
         held = _some(own[:1] if lines else own, measured)
@@ -108,7 +110,7 @@ def _coarse(
         kept = measured & ~held
         return y, MRI(kept[0] if lines else kept, maps), MRI(held * radius, maps)  # type: ignore[arg-type]
     near = _near(A)
-    shots = near.any(1, keepdims=True)
+    shots = np.asarray(near.any(1, keepdims=True))
     # A frame of very few shots holds out stretches of them.
     stretches = np.arange(near.size).reshape(near.shape) // 16 % HELD_OUT == HELD_OUT // 2
     out = np.broadcast_to(
@@ -118,11 +120,13 @@ def _coarse(
     def listed(array: np.ndarray) -> np.ndarray:
         return np.pad(array[..., near], [(0, 0)] * (array.ndim - 2) + [(0, most - near.sum())])
 
-    points = listed(np.moveaxis(A.trajectory, -1, 0)).T * np.float32(plane[0] / shape[0])
+    points = listed(np.moveaxis(np.asarray(A.trajectory), -1, 0)).T * np.float32(
+        plane[0] / shape[0]
+    )
     weights, radius = listed(np.asarray(A.weights)), np.linalg.norm(points, axis=1)
     coarse = NonCartesianMRI(points, maps, weights * ~listed(out))  # type: ignore[arg-type]
     held_out = dataclasses.replace(coarse, weights=weights * listed(out) * radius)
-    return listed(y / np.where(near, A.weights, 1)), coarse, held_out
+    return listed(y / np.where(near, np.asarray(A.weights), 1)), coarse, held_out
 
 
 def _some(measured: np.ndarray, sampling: np.ndarray) -> np.ndarray:
@@ -149,7 +153,7 @@ def _errors(y: Array, kept: Frames, held: Frames, couplings: Coupling) -> tuple[
     def error(case: tuple[Array, Coupling]) -> tuple[Array, Array]:
         alone, coupling = case
 
-        def step(state: tuple[Array, ...], level: Array) -> tuple[tuple[Array, ...], None]:
+        def step(state: State, level: Array) -> tuple[State, None]:
             x, z, u = state
             x = kept.data_step(z - u, data, WEIGHT, ITERATIONS, back=back, guess=x)
             parts = Components.of(x + u, level, coupling)
@@ -159,7 +163,7 @@ def _errors(y: Array, kept: Frames, held: Frames, couplings: Coupling) -> tuple[
             return (x, z, 0.8 * (x + u - z)), None
 
         first = jnp.where(alone | (coupling.dephased > 0), 0, unit * start)
-        x = jax.lax.scan(step, (first, first, jnp.zeros_like(first)), LEVELS)[0][0]
+        x = jax.lax.scan(step, (first, first, jnp.zeros_like(first)), jnp.asarray(LEVELS))[0][0]
         return jnp.sqrt(jnp.sum(abs2(held(x) - unit * wanted))), x
 
     couplings = jax.tree.map(lambda values: jnp.pad(values, (1, 0)), couplings)

@@ -116,7 +116,7 @@ def _joined(tasks: Sequence[Task], span: range, kept: range, coupling: Coupling)
         y = np.empty((len(span), *problem.y.shape), np.complex64) if y is None else y
         y[place] = problem.y
         operators.append(problem.A)
-        noises.append(problem.noise)
+        noises.append(float(problem.noise))
     # What a frame shares with no other is like noise to the coupling. It comes back at the end.
     noise = np.float32(np.median(noises) * (1 if coupling.dephased else UNSHARED))
     joined = Coupled(y, Frames.of(operators), noise, Coupling(*np.float32(coupling)))  # type: ignore[arg-type, misc]
