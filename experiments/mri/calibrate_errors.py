@@ -42,6 +42,12 @@ def solved(case: Case, prior: sharpjax.Prior, solver: sharpjax.Solver) -> tuple:
     return x, *gathered(x, y, A, prior, key, solver, case.noise, thorough=True)
 
 
+def usual(mask: np.ndarray) -> bool:
+    """As scanners have it: with a centre to calibrate on, and from 1.5x to 7x."""
+    centre = mask[tuple(slice(n // 2 - n // 24, n // 2 + n // 24) for n in mask.shape)]
+    return bool(centre.all() and 1.5 < 1 / mask.mean() < 7)
+
+
 def examples(data: Path, split: str, count: int, prior: sharpjax.Prior) -> dict[str, np.ndarray]:
     """Pixels (problem, pixel) of the body, mostly: their features and their squared errors."""
     images = spread(list(read_slices(data / "brains" / split)), count)
@@ -51,6 +57,8 @@ def examples(data: Path, split: str, count: int, prior: sharpjax.Prior) -> dict[
     for number in range(count):
         random = np.random.default_rng([1, number, split == "train"])
         case, full = problems.with_full_scan(random, number)
+        while not usual(case.A.mask):
+            case, full = problems.with_full_scan(random, number)
         x, found, scale = jax.device_get(solved(case, prior, solver))
         predicted = fourier.to_kspace(case.A.maps * x[None])
         image = fourier.root_sum_of_squares(completed(case.y, predicted, 1.0))

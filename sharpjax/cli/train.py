@@ -13,6 +13,9 @@ from sharpjax.solvers.names import ITERATIVE
 from sharpjax.training.settings import CHOICES
 
 
+AXES = click.option("--axes", help="The names of a bare array's axes, as for `sharpjax mri`.")
+
+
 def _counts(context: click.Context, option: click.Parameter, text: str | None) -> Any:
     try:
         return None if text is None else tuple(int(word) for word in text.split(","))
@@ -51,6 +54,7 @@ def _choice(name: str, help: str) -> Any:
 @click.option("--validation", help="Data like DATA, scored and pictured at each save.")
 @click.option("--photos", help="For mri: photographs to mix in, as 15% of the data.")
 @reading_options("--data-domain")
+@AXES
 @click.option("--steps", type=int, help="Steps in all. [18000]")
 @click.option("--batch", type=int, help="Examples a step, over all devices. [mri 6, photo 8]")
 @click.option("--patch", type=(int, int), help="Their rows and columns. [mri 48 160, photo 64 64]")
@@ -109,6 +113,7 @@ def train(
 @click.option("--steps", type=click.IntRange(1), help="Solver steps, if not the default.")
 @click.option("--images", type=click.IntRange(1), default=10, help="How many to score on. [10]")
 @reading_options("--data-domain")
+@AXES
 def tune(
     prior: str,
     data: str,
@@ -133,4 +138,5 @@ def tune(
 def _hints(options: dict[str, Any]) -> Any:
     from sharpjax.io.scans.scan import Hints
 
-    return Hints(*(options.pop(name) for name in ("variable", "coil_axis", "data_domain")))
+    named = {name: options.pop(name) for name in ("variable", "coil_axis", "axes")}
+    return Hints(domain=options.pop("data_domain"), **named)

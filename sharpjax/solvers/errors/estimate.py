@@ -117,8 +117,9 @@ def gathered(
     noise_key, solve_key = jax.random.split(jax.random.fold_in(key, 1))
     truth = shifted(problem.start) if jnp.iscomplexobj(x) else problem.start
     simulated = wide(truth) * scale + noise * noise_like(noise_key, y)
-    again = checked(simulated, A, prior, solve_key, hurried(solver.tuned(prior), 0.6), noise).image
-    repeated = again * safe_divide(1.0, scale, 0) - wide.crop(truth)
+    again = checked(simulated, A, prior, solve_key, hurried(solver.tuned(prior), 0.7), noise).image
+    again, truth = again * safe_divide(1.0, scale, 0), wide.crop(truth)
+    repeated = (safe_sqrt(abs2(again)) - safe_sqrt(abs2(truth))).astype(x.dtype)
     return evidence(problem, problem.start, repeated), scale
 
 
