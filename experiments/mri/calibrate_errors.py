@@ -121,7 +121,7 @@ def plot(told: np.ndarray, squared: np.ndarray, path: Path) -> None:
 
 
 def main(
-    data: str, count: str = "800", updates: str = "3000", target: str = "", picture: str = ""
+    data: str, count: str = "420", updates: str = "2000", target: str = "", picture: str = ""
 ) -> None:
     prior, stored = sharpjax.load_prior("mri"), {"format": model.FORMAT}
     train = examples(Path(data), "train", int(count), prior)

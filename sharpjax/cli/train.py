@@ -12,7 +12,6 @@ from sharpjax.cli.reading import reading_options
 from sharpjax.solvers.names import ITERATIVE
 from sharpjax.training.settings import CHOICES
 
-
 AXES = click.option("--axes", help="The names of a bare array's axes, as for `sharpjax mri`.")
 
 

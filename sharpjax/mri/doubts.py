@@ -70,7 +70,10 @@ def _split(kspace: np.ndarray, axis: int) -> bool:
     """Whether the object's outline along an axis, seen coarsely, sits on the image's edge."""
     size = kspace.shape[axis]
     first = size // 2 - CENTRAL_LINES // 2
-    if first < 0 or not sampled(kspace).any(2 - axis)[first : first + CENTRAL_LINES].all():
+    if (
+        first < 0
+        or not np.asarray(sampled(kspace).any(2 - axis))[first : first + CENTRAL_LINES].all()
+    ):
         return False
     lines = np.moveaxis(kspace, axis, 1)[:, first : first + CENTRAL_LINES].astype(complex)
     tapered = lines * np.hanning(CENTRAL_LINES + 1)[None, :-1, None] ** 0.5

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from sharpjax._core.linalg import Scalar
 from sharpjax._runtime import devices
 from sharpjax.mri.stages import Posed, Solved
 from sharpjax.priors.base import Prior
@@ -26,7 +27,7 @@ class Means(NamedTuple):
     prior: Prior
     solver: Solver
     seed: np.int32
-    strength: np.float32
+    strength: Scalar
 
 
 class BatchSolver:

@@ -66,9 +66,7 @@ class Volume:
         tasks = in_threads(lambda at: (at[0], at[1][at[2]]), self._places(prepared), workers)
         prior = load_prior(options.chosen_prior)
         solver = named_solver(options.solver, options.steps, prior, options.preset.scan_effort)
-        means = Means(
-            prior, for_speed(solver), np.int32(options.seed), np.float32(options.strength)
-        )
+        means = Means(prior, for_speed(solver), np.int32(options.seed), float(options.strength))
         solve = BatchSolver(len(slices) * -(-self.scan.frames // together), room, means, mapped)
 
         def complete(batch: list[Numbered]) -> list[tuple[Sequence[Finished], Solved, Report]]:

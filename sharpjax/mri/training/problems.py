@@ -59,7 +59,7 @@ class ScanProblems:
         told = np.hypot(noise * random.lognormal(0.03, 0.12), 0.005 * random.random() ** 2)
         A = MRI(times > 0, maps)  # type: ignore[arg-type]
         truth = np.sum(maps.conj() * true_maps, 0) * x
-        full = np.complex64(y * maps.any((1, 2), keepdims=True))
+        full = np.asarray(y * maps.any((1, 2), keepdims=True), np.complex64)
         return Case(full * A.mask, A, np.float32(told), np.complex64(truth)), full  # type: ignore[arg-type]
 
 

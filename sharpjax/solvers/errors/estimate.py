@@ -111,7 +111,8 @@ def gathered(
     y, wide = A.measured(y), A.widen(y)
     noise = wide.noise(y) if noise is None else noise
     problem, scale = pose(y, wide, prior, noise, 1.0, x)
-    problem.known_noise()
+    problem.known_noise()  # It names the cure if there is no estimate.
+    assert noise is not None
     if not thorough:
         return evidence(problem, problem.start), scale
     noise_key, solve_key = jax.random.split(jax.random.fold_in(key, 1))

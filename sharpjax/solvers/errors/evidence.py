@@ -14,6 +14,7 @@ WIDTHS = (1.25, 3.5)
 DETAIL_WIDTH = 2.0
 TYPICAL_DETAIL = 0.04
 SHIFT = 2.5
+SHORTEST = 160  # A shorter side is moved less, since a steep phase is a harder problem.
 ITERATIONS = 4
 TINY = 1e-7
 
@@ -66,7 +67,7 @@ def shifted(x: Array) -> Array:
     """x with its spectrum moved by a few samples, so that other parts of it go unmeasured."""
     turns = 0
     for axis in _plane(x):
-        ramp = SHIFT * np.arange(x.shape[axis]) / x.shape[axis]
+        ramp = SHIFT * np.arange(x.shape[axis]) / max(x.shape[axis], SHORTEST)
         turns = turns + np.expand_dims(ramp, [a for a in range(x.ndim) if a != axis % x.ndim])
     wave = np.exp(2j * np.pi * turns)
     return x * (wave if jnp.iscomplexobj(x) else 2**0.5 * wave.real).astype(x.dtype)
