@@ -54,7 +54,7 @@ def stamp_of(source: Path, task: Task) -> str:
     """A line that changes with the input, the task and the prior. A folder is resumed by it."""
     engine, state = task.engine, source.stat()
     settings = (task.scale, task.grid, task.circular, task.stated, task.noise, task.guarded)
-    solving = (engine.solver, engine.strength, engine.seed, engine.tile)
+    solving = (engine.solver, engine.strength, engine.seed, engine.tile, engine.runs)
     facts = (__version__, state.st_size, state.st_mtime_ns, settings, solving)
     digest = hashlib.sha256(repr(facts).encode())
     for array in jax.tree.leaves((engine.prior, task.blur and task.blur.kernel)):

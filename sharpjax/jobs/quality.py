@@ -10,10 +10,11 @@ class Quality(NamedTuple):
     coils: int
     scan_effort: float
     photo_effort: float
+    photo_runs: int = 1  # The result is their mean.
 
 
 QUALITIES = {
-    "fast": Quality("mri", 8, 0.375, 0.6),
+    "fast": Quality("mri", 8, 0.375, 0.5),
     "default": Quality("mri", 12, 1, 1),
-    "best": Quality("mri-large", 16, 2, 2.5),
+    "best": Quality("mri-large", 16, 2, 1.25, 3),
 }

@@ -13,11 +13,11 @@ from sharpjax.photo.kernels import disc_kernel, extent, gaussian_kernel, likenes
 
 SIDES = (32, 48, 64, 96, 128)
 MOST_BLOCKS = 120
-SLOPES = (2.0, 3.2)
+SLOPES, RICH = (2.0, 3.2), 1.3  # Of most scenes, and of one that is rich in fine detail.
 SECTORS = 8
 VISIBLE, FEWEST = 4.0, 20  # A blur can be told if so many frequencies are so far above the noise.
-OWN_SOFTNESS = 0.45  # The Gaussian blur that a sharp picture seems to have.
-SOFT = 0.66  # One with less than this besides is sharp.
+OWN_SOFTNESS = 0.4  # The Gaussian blur that a sharp picture seems to have.
+SOFT = 0.68  # One with less than this besides is sharp.
 # The share of a Gaussian's misfit that a disc may have, and of theirs a streak or a shake.
 DISC, STREAK, SHAKE = 0.85, 0.7, 0.6
 STEADY = 0.3  # A kernel with this much in one pixel is no shake.
@@ -73,8 +73,7 @@ class Spectrum:
                 origin_kept = np.pad(turned, [(1 - n % 2, 0) for n in turned.shape])
                 return Blur(origin_kept, "the kernel, turned by 180 degrees")
         others = [self.round_blur(), self.streak(), *shakes] if scale == 1 else _narrow(scale)
-        # The scene is allowed to be unusually rich in fine detail.
-        own, *rest = self.misfits([stated, *(b.kernel for b in others)], scale, (1.2, *SLOPES))
+        own, *rest = self.misfits([stated, *(b.kernel for b in others)], scale, (RICH, *SLOPES))
         best = others[int(np.argmin(rest))]
         excess = self.excess(stated, best.kernel, scale)
         if not any(min(rest) < share * own and excess > most for share, most in CONTRADICTIONS):
@@ -154,7 +153,7 @@ class Spectrum:
     def _by_rings(self, responses: np.ndarray) -> np.ndarray:
         """The misfit of each round blur's power response, to the mean around each ring."""
         used = np.s_[3 : self.side // 2 + 1]
-        scenes = np.maximum(self.radii, 1 / self.side) ** -np.reshape(SLOPES, (-1, 1, 1))
+        scenes = np.maximum(self.radii, 1 / self.side) ** -np.reshape([RICH, *SLOPES], (-1, 1, 1))
         models = spectra.as_measured(responses[:, None] * scenes)
         parts = np.array([[self._ring_means(part)[used] for part in model] for model in models])
         known, target = (

@@ -1,6 +1,7 @@
 """Solve for a whole picture, tile by tile."""
 
 import dataclasses
+import math
 
 import jax
 import numpy as np
@@ -23,7 +24,7 @@ from sharpjax.solvers.fast import FastShaRP
 TILE = 640
 HALO = 12
 MOST_WORKERS = 3  # Each holds a tile's activations.
-PLAIN_STEPS, BLUR_STEPS = 3, 6
+PLAIN_STEPS, BLUR_STEPS = 2, 4
 BLANK = 25  # The least side of a square of one colour that is left as it is.
 SHOWN = (-0.5, 1.5)  # The values that the prior may be shown.
 
@@ -32,7 +33,8 @@ SHOWN = (-0.5, 1.5)  # The values that the prior may be shown.
 class Engine:
     """What solves each tile. `tile` is a tile's largest side in output pixels.
 
-    The solver's number of steps must be set, so that all tiles follow one schedule.
+    The solver's number of steps must be set, so that all tiles follow one schedule. The result is
+    the mean of `runs` runs, each with random draws of its own.
     """
 
     prior: Prior
@@ -40,6 +42,7 @@ class Engine:
     strength: float = 1.0
     seed: int = 0
     tile: int = TILE
+    runs: int = 1
 
 
 def solver_for(name: str, steps: int | None, prior: Prior, effort: float, blurred: bool) -> Solver:
@@ -47,7 +50,7 @@ def solver_for(name: str, steps: int | None, prior: Prior, effort: float, blurre
     solver = named_solver(name, steps, prior, min(effort, 1))
     if not isinstance(tuned := solver.tuned(prior), FastShaRP):
         return solver
-    steps = tuned.steps or round(effort * (BLUR_STEPS if blurred else PLAIN_STEPS))
+    steps = tuned.steps or math.ceil(effort * (BLUR_STEPS if blurred else PLAIN_STEPS))
     # No gradient is taken, and this form of the data step compiles sooner.
     schedule = dataclasses.replace(tuned.schedule, implicit=True)
     return dataclasses.replace(tuned, steps=steps, schedule=schedule)
@@ -65,12 +68,18 @@ def restore(
         whole = restore(wrapped, dataclasses.replace(A, circular=False), table, engine)
         return whole[halo * scale : -halo * scale, halo * scale : -halo * scale]
     sigma, parts = noise.level(table, kernel, scale), tiles(pixels.shape, side, halo)
-    levels, key = levels_of(pixels, sigma), jax.random.key(engine.seed)
+    levels = levels_of(pixels, sigma)
     out = np.empty((scale * len(pixels), scale * pixels.shape[1], pixels.shape[2]), pixels.dtype)
     weighted = A.weighted(pixels[parts[0][0].read, parts[0][1].read], np.float32(table / sigma**2))  # type: ignore[arg-type]
     # Grey is solved as colour, which the prior knows best. Its brightness is three channels' worth.
     copies = 3 // pixels.shape[2]
     sigma *= levels.gain * copies**0.5
+
+    def solved(y: np.ndarray, seed: int) -> np.ndarray:
+        key, prior = jax.random.key(seed % 2**31), engine.prior
+        return np.asarray(
+            checked(y, weighted, prior, key, engine.solver, sigma, engine.strength)[0]
+        )
 
     def fill(part: tuple[Span, Span]) -> None:
         y = levels.shown(pixels[part[0].read, part[1].read])
@@ -78,16 +87,8 @@ def restore(
         x = y.repeat(scale, 0).repeat(scale, 1)
         if not plain.all():
             usual = y.clip(*SHOWN)
-            found = checked(
-                usual.repeat(copies, -1),
-                weighted,
-                engine.prior,
-                key,
-                engine.solver,
-                sigma,
-                engine.strength,
-            )
-            x = np.where(plain, x, np.reshape(np.asarray(found.image), (*x.shape, copies)).mean(-1))
+            runs = [solved(usual.repeat(copies, -1), engine.seed + n) for n in range(engine.runs)]
+            x = np.where(plain, x, np.reshape(runs, (-1, *x.shape, copies)).mean((0, -1)))
             if (usual != y).any():  # Stray pixels far beyond the range are only interpolated.
                 x += resized(y - usual, (len(x), x.shape[1]), A.grid)
         inner = x[part[0].inner(scale), part[1].inner(scale)]
