@@ -116,7 +116,7 @@ class Periodic(Operator):
             places = jnp.arange(len(profile)) - len(profile) // 2
             middle = safe_divide(jnp.sum(profile * places), profile.sum())
             taps.append(cubic((jnp.arange(-reach, reach + 1) - middle) / self.scale))
-        return Periodic(jnp.outer(*taps), self.scale, self.offset).adjoint(y)
+        return Periodic(jnp.outer(taps[0], taps[1]), self.scale, self.offset).adjoint(y)
 
     def noise(self, y: Array) -> Array:
         return picture_noise(y)
