@@ -14,7 +14,7 @@ class Quality(NamedTuple):
 
 
 QUALITIES = {
-    "fast": Quality("mri", 8, 0.375, 0.5),
+    "fast": Quality("mri", 8, 0.5, 0.5),
     "default": Quality("mri", 12, 1, 1),
-    "best": Quality("mri-large", 16, 2, 1.25, 3),
+    "best": Quality("mri", 16, 2, 1.25, 3),
 }
