@@ -103,8 +103,8 @@ class Report:
         known = sorted((o.slice, o.predicted_psnr) for o in self.outcomes if o.predicted_psnr)
         return dict(sorted(dict(reversed(known)).items()))
 
-    def close(self) -> None:
-        """Sum up what was gathered slice by slice."""
+    def close(self, rough: bool = False) -> None:
+        """Sum up what was gathered slice by slice. `rough` says that no error map was asked for."""
         if self._kept:
             kept, before, after = min(self._kept)
             self.note(
@@ -117,7 +117,8 @@ class Report:
             self.note("residual", f"{np.median(self._ratios):.2f} times the noise level")
         if predicted := self.predicted():
             listed = ", ".join(f"{psnr:.1f}" for psnr in predicted.values())
-            self.note("predicted PSNR", f"{listed} dB" + ", slice by slice" * (len(predicted) > 1))
+            how = ", slice by slice" * (len(predicted) > 1) + "; rough without an error map" * rough
+            self.note("predicted PSNR", f"{listed} dB{how}")
             self._doubts += [("low", index) for index in predicted if predicted[index] < LOW_PSNR]
         explained = {index for cause, index in self._doubts if cause in ("motion", "maps")}
         for cause, message in DOUBTS.items():

@@ -79,7 +79,7 @@ def run_scan(
     report.scores = reference.scores(results.images, report) if reference else None
     if extras.mapped:
         report.note("error map", _calibration(volume, options))
-    report.close()
+    report.close(rough=not extras.mapped)
     if devices.leads():
         write_extras(results)
         if output is not None:
