@@ -14,9 +14,9 @@ from sharpjax._core import fourier
 from sharpjax.mri.calibration.coils import principal_coils
 
 SIDE, COILS = 48, 12
-ROUNDS, ITERATIONS = 6, 20
+ROUNDS, ITERATIONS = 8, 20
 DEGREE, STIFFNESS = 10, 5e-6
-FIRST_VARIANCE, FLOOR, NOISE = 0.02, 0.05, 1e-3
+FIRST_VARIANCE, FLOOR, NOISE = 0.02, 0.05, 2e-4
 
 
 def centre(shape: tuple[int, ...]) -> tuple[slice, ...]:
