@@ -91,7 +91,7 @@ def _matrix(trajectory: np.ndarray, kspace: np.ndarray) -> int:
     points, samples = trajectory.reshape(-1, 2), kspace.reshape(len(kspace), -1)
     images = centre.coil_images(size * points, samples)
     width = centre.object_width(size * points, samples, images)
-    while size >= 4 * centre.SIDE and centre.extent(images) <= 0.5 + BLUR:
+    while size >= 3 * centre.SIDE and centre.extent(images) <= 0.5 + BLUR:
         size /= 2
         images = centre.coil_images(size * points, samples)
     return 2 * round(size * max(width, 1) / 2 + 0.1)
