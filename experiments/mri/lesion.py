@@ -76,6 +76,4 @@ if __name__ == "__main__":
                 print(f"{rate}x {name:9}{width} px: mean {some.mean():.0%}, least {some.min():.0%}")
         for fate, which in (("lost", np.less), ("kept", np.greater_equal)):
             if len(some := np.array(rises)[which(kept["sharpjax"], 0.5)]):
-                print(
-                    f"{rate}x error map at {len(some)} {fate} lesions: x{np.median(some):.2f}"
-                )
+                print(f"{rate}x error map at {len(some)} {fate} lesions: x{np.median(some):.2f}")

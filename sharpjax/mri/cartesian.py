@@ -19,6 +19,7 @@ from sharpjax.operators.kspace_noise import kspace_noise
 
 MODEL_ERROR = 0.02
 LEAST_RATE = 1.5
+LEAST_STEPS = 4  # A shorter solve leaves a residual that is its own fault.
 
 
 class Cartesian(Sampling):
@@ -69,7 +70,8 @@ class Frame:
         lines = diagnosis.line_sizes(self.y - predicted, where)
         typical = 0.0
         if where.any():
-            self._judge(lines, where, report, alone)
+            steps = LEAST_STEPS if solved.steps is None else int(solved.steps)
+            self._judge(lines, where, report, alone, steps >= LEAST_STEPS)
             typical = float(np.nanmedian(lines))
         image, trust = shared.image(self.kspace, predicted, self.noise, typical)
         error = None
@@ -78,7 +80,9 @@ class Frame:
             error = np.hypot(shared.placed_error(np.asarray(solved.error)), dropped)
         return [Finished(image, error, lambda: self._details(predicted, lines))]
 
-    def _judge(self, lines: np.ndarray, where: np.ndarray, report: Report, alone: bool) -> None:
+    def _judge(
+        self, lines: np.ndarray, where: np.ndarray, report: Report, alone: bool, fitted: bool
+    ) -> None:
         number, maps, signal = (
             self.raw.number,
             self.shared.maps,
@@ -95,7 +99,7 @@ class Frame:
         free = max(0, 1 - np.count_nonzero(maps.any(1)) / (len(self.y) * where.sum()))
         report.residual(number, float(residual), self.noise, MODEL_ERROR * size, free)
         found = diagnosis.misfit(signal, lines, self.noise)
-        if cause := diagnosis.cause(found, self.shared.estimate.ghosts):
+        if fitted and (cause := diagnosis.cause(found, self.shared.estimate.ghosts)):
             report.doubt(cause, number)
         # Padding and partial Fourier are no acceleration.
         rows, columns = (np.flatnonzero(where.any(axis)) for axis in (1, 0))

@@ -9,8 +9,8 @@ from sharpjax._core import fourier
 INFORMATIVE = 1.5
 CENTRE = 6
 WRONG_MAPS = 0.15
-STRAY = 0.25
-STRAY_SHARE = 0.12
+STRAY = 0.15
+STRAY_SHARE = 0.1
 DISTINCT = 0.03
 
 

@@ -40,4 +40,4 @@ def test_gradients_match_finite_differences(until, float64):
     def loss(t):
         return jnp.sum(abs(solved(0.05 + t, B + 2j * t, until) - 1j) ** 2)
 
-    assert jax.grad(loss)(0.0) == pytest.approx((loss(1e-6) - loss(-1e-6)) / 2e-6, 1e-3)
+    assert float(jax.grad(loss)(0.0)) == pytest.approx(float(loss(1e-6) - loss(-1e-6)) / 2e-6, 1e-3)

@@ -66,7 +66,7 @@ def test_the_gradient_of_an_adaptive_run_matches_finite_differences(float64):
         lambda w: jnp.asarray(0.1 * normal(w.size, w.shape, float)), tiny_prior("mri")
     )
     prior = dataclasses.replace(prior, tuning=(), family=sharpjax.MaskFamily(coils=False))
-    solver = sharpjax.FastShaRP(schedule=Settling(tolerance=0.6, most_steps=12))
+    solver = sharpjax.FastShaRP(schedule=Settling(tolerance=3.0, most_steps=12))
     maps, mask = ring_maps((8, 12), 2).astype(complex), lines(12, 3, 2)
     y, way = fft(maps * (1 + 0.1 * normal(0, (8, 12), complex))), normal(1, maps.shape, complex)
 
@@ -78,4 +78,4 @@ def test_the_gradient_of_an_adaptive_run_matches_finite_differences(float64):
 
     slope, steps = jax.grad(loss, has_aux=True)(0.0)
     assert 1 < steps < 12
-    assert slope == pytest.approx((loss(1e-7)[0] - loss(-1e-7)[0]) / 2e-7, 1e-3)
+    assert float(slope) == pytest.approx(float(loss(1e-7)[0] - loss(-1e-7)[0]) / 2e-7, 1e-3)

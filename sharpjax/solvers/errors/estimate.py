@@ -116,7 +116,7 @@ def gathered(
     if not thorough:
         return evidence(problem, problem.start), scale
     noise_key, solve_key = jax.random.split(jax.random.fold_in(key, 1))
-    truth = shifted(problem.start) if jnp.iscomplexobj(x) else problem.start
+    truth = shifted(problem.start) if jnp.iscomplexobj(x) else jnp.roll(problem.start, 1, (0, 1))
     simulated = wide(truth) * scale + noise * noise_like(noise_key, y)
     again = checked(simulated, A, prior, solve_key, hurried(solver.tuned(prior), 0.7), noise).image
     again, truth = again * safe_divide(1.0, scale, 0), wide.crop(truth)
