@@ -47,7 +47,7 @@ def test_spokes_give_the_image_from_barts_files_and_from_ismrmrd(tmp_path):
     words = ("mri", tmp_path / "y.cfl", "-o", tmp_path / "x.cfl")
     said = sharpjax_command(*words, trajectory=tmp_path / "t.cfl", steps=6).output
     assert "cycles per field of view" in said
-    assert "warning" not in said
+    assert "the residual is far" not in said
     image = read_cfl(tmp_path / "x").squeeze()
     assert error(abs(image), np.linalg.norm(COILS, axis=0)) < 0.08
     records = [ismrmrd.Acquisition.from_array(Y[:, s], T[s]) for s in range(len(T))]

@@ -29,7 +29,7 @@ HELD_OUT = 6
 LEVELS = np.geomspace(0.15, 0.03, 8, dtype=np.float32)
 ITERATIONS, WEIGHT = 3, 0.05
 ECHOES = Coupling(0.0, 1.0)
-COUPLINGS = (Coupling(10.0, 0.0), Coupling(1.0, 0.0), Coupling(30.0, 0.0), ECHOES)
+COUPLINGS = (Coupling(16.0, 0.0), Coupling(1.0, 0.0), Coupling(4.0, 0.0), ECHOES)
 NEEDED, PREFERENCE = 0.9, 0.97
 LIKENESS = 0.4
 
