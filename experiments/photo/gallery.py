@@ -50,4 +50,4 @@ if __name__ == "__main__":
             x, y = column * (SIDE + 2), row * (SIDE + LABEL)
             pen.text((x + 1, y + 4), title + score, "black")
             sheet.paste(panel, (x, y + LABEL))
-    sheet.save(sys.argv[1], quality=95, subsampling=0)
+    sheet.save(sys.argv[1], quality=90, subsampling=0)
