@@ -19,7 +19,7 @@ from sharpjax.operators.kspace_noise import kspace_noise
 
 MODEL_ERROR = 0.02
 LEAST_RATE = 1.5
-LEAST_STEPS = 4  # A shorter solve leaves a residual that is its own fault.
+LEAST_STEPS = 8  # A solve that is cut shorter leaves a residual that is its own fault.
 
 
 class Cartesian(Sampling):
@@ -71,7 +71,8 @@ class Frame:
         typical = 0.0
         if where.any():
             steps = LEAST_STEPS if solved.steps is None else int(solved.steps)
-            self._judge(lines, where, report, alone, steps >= LEAST_STEPS)
+            fitted = steps >= LEAST_STEPS or (steps > 1 and bool(solved.settled))
+            self._judge(lines, where, report, alone, fitted)
             typical = float(np.nanmedian(lines))
         image, trust = shared.image(self.kspace, predicted, self.noise, typical)
         error = None

@@ -104,8 +104,10 @@ def test_one_coil_and_sixty_four(solve):
 def test_a_residual_at_odds_with_the_noise_is_a_warning(solve, recwarn):
     solve(Y)
     assert not [w for w in recwarn if "residual" in str(w.message)]
-    with pytest.warns(UserWarning, match="far above"):
+    with pytest.warns(UserWarning, match="maps do not explain"):
         solve(Y, maps=ring_maps((48, 40), 4)[::-1])
+    with pytest.warns(UserWarning, match="far above|disagree"):
+        solve(Y + 0.05 * normal(7, Y.shape) * MASK, noise=0.002)
     with pytest.warns(UserWarning, match="far below"):
         solve(Y, noise=0.5)
 

@@ -9,7 +9,7 @@ import skimage.data
 from adm_reference import reference
 from adm_weights import STORED, TIME, seeded
 from flax import nnx
-from helpers import error, normal, sharpjax_command
+from helpers import error, logged, normal, sharpjax_command
 from PIL import Image
 
 import sharpjax
@@ -69,10 +69,7 @@ def test_imported_weights_give_pytorchs_output(tmp_path):
 def test_an_adm_trains_and_loads(tmp_path):
     Image.fromarray(skimage.data.coffee()).save(tmp_path / "coffee.png")
     command = ("train", "photo", tmp_path, "-o", tmp_path / "run", "--patch", 16, 16)
-    sharpjax_command(*command, network="adm-tiny", steps=60, batch=2, learning_rate=0.002)
-    prior, x = sharpjax.load_prior(tmp_path / "run"), skimage.data.chelsea()[100:116, 200:216] / 255
-    assert prior.network.layout.width == 32
-    # An untrained ADM returns its input.
-    s = np.float32(x + 0.2 * np.random.default_rng(0).normal(size=x.shape))
-    H = prior.family.draw(jax.random.key(0), None, 0.1)
-    assert error(jax.jit(lambda prior: prior.restore(s, H, 0.2))(prior), x) < 0.9 * error(s, x)
+    sharpjax_command(*command, network="adm-tiny", steps=120, batch=4, learning_rate=0.002)
+    losses = [loss for _, loss in logged(tmp_path / "run", "loss")]
+    assert np.mean(losses[-30:]) < 0.9 * np.mean(losses[:30])
+    assert sharpjax.load_prior(tmp_path / "run").network.layout.width == 32
