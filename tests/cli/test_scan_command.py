@@ -143,7 +143,7 @@ def test_a_diverged_solve_leaves_nothing(scan, quick, tmp_path_factory):
 
     prior = shutil.copytree(quick["prior"], tmp_path_factory.mktemp("wild") / "prior")
     description = json.loads((prior / "prior.json").read_text())
-    description["defaults"]["sharp"] = {"step": 100}
+    description["defaults"]["sharp"] = {"step_size": 100}
     (prior / "prior.json").write_text(json.dumps(description))
     result = sharpjax_command(
         "mri", scan, "-o", scan.with_name("x.npy"), prior=prior, solver="sharp", steps=20
