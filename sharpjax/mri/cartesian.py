@@ -18,7 +18,7 @@ from sharpjax.operators.centre_noise import centre_noise
 from sharpjax.operators.kspace_noise import kspace_noise
 
 MODEL_ERROR = 0.02
-LEAST_RATE = 1.5
+SPARE_RATE = 0.5
 LEAST_STEPS = 8  # A solve that is cut shorter leaves a residual that is its own fault.
 
 
@@ -106,7 +106,7 @@ class Frame:
         rows, columns = (np.flatnonzero(where.any(axis)) for axis in (1, 0))
         rate = (np.ptp(rows) + 1) * (np.ptp(columns) + 1) / where.sum()
         whole = where.sum() > 0.99 * len(rows) * len(columns)
-        if alone and rate > max(LEAST_RATE, diagnosis.supported_rate(maps[0], whole)):
+        if alone and rate > SPARE_RATE + diagnosis.supported_rate(maps[0], whole):
             report.doubt("acceleration", number)
 
     def _details(self, predicted: np.ndarray, lines: np.ndarray) -> Details:

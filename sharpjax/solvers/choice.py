@@ -51,7 +51,7 @@ def method(name: str, /, **settings: Any) -> Solver:
 def named_solver(name: str, steps: int | None, prior: Prior, effort: float = 1) -> Solver:
     """The solver as tuned for the prior, with `steps` or else about `effort` times its own."""
     if steps is not None:
-        return method(name, steps=steps)
+        return method(name, steps=steps).tuned(prior)
     return hurried(method(name).tuned(prior), effort)
 
 

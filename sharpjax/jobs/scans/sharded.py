@@ -69,7 +69,7 @@ def _error(asked: bool, solved: tuple[Posed, Array], means: Means) -> Array | No
 _rough_error, _thorough_error = (functools.partial(_error, asked) for asked in (False, True))
 
 
-def _map(one: Callable[[T, Means], U], mesh: jax.sharding.Mesh, batch: T, means: Means) -> U:
+def _solve_each(one: Callable[[T, Means], U], mesh: jax.sharding.Mesh, batch: T, means: Means) -> U:
     def several(batch: T, means: Means) -> U:
         if len(jax.tree.leaves(batch)[0]) > 1:
             return jax.vmap(one, (0, None))(batch, means)
@@ -84,8 +84,8 @@ def _map(one: Callable[[T, Means], U], mesh: jax.sharding.Mesh, batch: T, means:
     return sharded(batch, means)
 
 
-_map_on_devices = jax.jit(_map, static_argnums=(0, 1))
+_map_on_devices = jax.jit(_solve_each, static_argnums=(0, 1))
 # Where each core is a device, splitting its operations among threads only adds waiting.
 _map_on_cores = jax.jit(
-    _map, static_argnums=(0, 1), compiler_options={"xla_cpu_multi_thread_eigen": False}
+    _solve_each, static_argnums=(0, 1), compiler_options={"xla_cpu_multi_thread_eigen": False}
 )
