@@ -63,10 +63,10 @@ def test_effort_changes_the_tolerance_and_not_the_steps(mri_prior):
 
 def test_the_gradient_of_an_adaptive_run_matches_finite_differences(float64):
     prior = jax.tree.map(
-        lambda w: jnp.asarray(0.1 * normal(w.size, w.shape, float)), tiny_prior("mri")
+        lambda w: jnp.asarray(0.03 * normal(w.size, w.shape, float)), tiny_prior("mri")
     )
     prior = dataclasses.replace(prior, tuning=(), family=sharpjax.MaskFamily(coils=False))
-    solver = sharpjax.FastShaRP(schedule=Settling(tolerance=3.0, most_steps=12))
+    solver = sharpjax.FastShaRP(schedule=Settling(tolerance=2.0, ceiling_decay=0.6, most_steps=12))
     maps, mask = ring_maps((8, 12), 2).astype(complex), lines(12, 3, 2)
     y, way = fft(maps * (1 + 0.1 * normal(0, (8, 12), complex))), normal(1, maps.shape, complex)
 
