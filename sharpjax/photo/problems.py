@@ -13,7 +13,7 @@ from sharpjax.operators.base import Operator
 from sharpjax.operators.periodic import cubic, filtered
 from sharpjax.operators.picture_noise import cosines
 from sharpjax.photo import kernels, noise, simulation
-from sharpjax.photo.patches import PhotoPatches
+from sharpjax.photo.varied_patches import VariedPatches
 from sharpjax.training.augment import Random, Shape, log_uniform
 from sharpjax.training.validation import Case
 
@@ -87,7 +87,7 @@ class PhotoProblems:
     """
 
     def __init__(self, photos: Sequence[np.ndarray], shape: Shape) -> None:
-        self._patches = PhotoPatches(photos, shape)
+        self._patches = VariedPatches(photos, shape)
         self._scales = {s: p for s, p in SCALES.items() if shape[0] % s == shape[1] % s == 0}
 
     def __call__(self, random: Random, step: int) -> Case:

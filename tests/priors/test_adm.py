@@ -71,5 +71,5 @@ def test_an_adm_trains_and_loads(tmp_path):
     command = ("train", "photo", tmp_path, "-o", tmp_path / "run", "--patch", 16, 16)
     sharpjax_command(*command, network="adm-tiny", steps=120, batch=4, learning_rate=0.002)
     losses = [loss for _, loss in logged(tmp_path / "run", "loss")]
-    assert np.mean(losses[-30:]) < 0.9 * np.mean(losses[:30])
+    assert np.mean(losses[-30:]) < 0.8 * np.mean(losses[:30])
     assert sharpjax.load_prior(tmp_path / "run").network.layout.width == 32
