@@ -1,6 +1,6 @@
 """Plot PSNR against seconds for a volume, beside BART and SigPy. Run it on an idle machine.
 
-python -m experiments.speed.tradeoff DATA docs/tradeoff.png
+python -m experiments.speed.tradeoff DATA tradeoff.png
 
 sharpjax does all 16 slices in a new process with an empty cache. The peers work slice by slice, so
 they do two, on which everyone is scored.

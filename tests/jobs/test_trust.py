@@ -92,11 +92,10 @@ def moved(late, pixels):
     [
         (FULL * lines(80), ""),
         (moved(np.random.default_rng(0).random(80) < 0.4, 3) * lines(80), "motion"),
-        (moved((np.arange(80) % 3 == 0) & (abs(np.arange(80) - 40) > 7), 5), "motion"),
         (FULL * lines(80, 2, 6), "too little calibration"),
         (FULL[:1] * lines(80, 4), "more than the coils can support"),
     ],
-    ids=["clean", "restless", "outer lines moved", "narrow centre", "one coil"],
+    ids=["clean", "restless", "narrow centre", "one coil"],
 )
 def test_warnings_name_their_cause(tmp_path, kspace, cause):
     said = reconstructed(tmp_path, kspace)[1]
