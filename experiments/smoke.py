@@ -17,9 +17,12 @@ import os
 import shutil
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from experiments.size import VARIABLE
+from sharpjax._runtime.threads import cores
 
 ROOT = Path(__file__).parent
 QUICK_COMPILER = "--xla_backend_optimization_level=0"
@@ -53,7 +56,7 @@ def passes(name: str, declared: dict[str, tuple[str, ...]], folder: Path) -> boo
     settings = {VARIABLE: "1", "XLA_FLAGS": QUICK_COMPILER, "XDG_CACHE_HOME": str(folder / "cache")}
     for line in declared["SMOKE"]:
         words = [word.format(data=folder / "data", out=out) for word in line.split()]
-        before = sum(os.times()[2:4])
+        before = time.perf_counter()
         done = subprocess.run(
             [sys.executable, "-m", name, *words],
             cwd=ROOT.parent,
@@ -66,7 +69,7 @@ def passes(name: str, declared: dict[str, tuple[str, ...]], folder: Path) -> boo
         if done.returncode:
             print(f"{name} {line} FAILED:\n{done.stdout[-3000:].decode(errors='replace')}")
             return False
-        print(f"{name} {line}: {sum(os.times()[2:4]) - before:.0f} CPU seconds", flush=True)
+        print(f"{name} {line}: {time.perf_counter() - before:.0f} s", flush=True)
     return True
 
 
@@ -76,5 +79,6 @@ if __name__ == "__main__":
     folder, words = Path(sys.argv[1]).absolute(), sys.argv[2:] or [""]
     write_all(folder / "data")
     chosen = {name: own for name, own in scripts().items() if any(w in name for w in words)}
-    results = [passes(name, declared, folder) for name, declared in chosen.items()]
+    with ThreadPoolExecutor(cores()) as pool:
+        results = list(pool.map(lambda name: passes(name, chosen[name], folder), chosen))
     sys.exit(not (results and all(results)))
