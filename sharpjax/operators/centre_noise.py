@@ -20,12 +20,12 @@ def centre_noise(y: Any, maps: Any) -> Any:
     count = min(LINES, columns)
     lines = np.arange(count) - count // 2
     y = y[..., columns // 2 + lines]
-    size = xp.abs(y).max() + 1e-30
+    size = _largest(y, xp)
     window = _tapered((y != 0).any(0), xp) * np.hanning(count + 2)[None, 1:-1].astype("f4")
     hybrid = xp.fft.ifft(xp.fft.ifftshift(y / size * window[None], 1), axis=1, norm="ortho")
     waves = np.exp(2j * np.pi * np.outer(lines, np.arange(columns) - columns // 2) / columns)
     left = xp.fft.fftshift(hybrid, 1)[:, ::ROW_STEP] @ waves.astype(hybrid.dtype)
-    for one in maps / (xp.abs(maps).max() + 1e-30):
+    for one in maps / _largest(maps, xp):
         power = (one * one.conj()).real.sum(0)
         left = left - one * ((one.conj() * left).sum(0) / (power + 1e-12))[None]
     # A pixel's power is chi-squared, whose quantiles Wilson and Hilferty's formula gives.
@@ -34,6 +34,12 @@ def centre_noise(y: Any, maps: Any) -> Any:
     gain, power = (window**2).sum() / rows, xp.quantile((left * left.conj()).real.sum(0), QUANTILE)
     noise = size * xp.sqrt(power / (expected * xp.maximum(gain, 1)) + 1e-20) / MARGIN
     return noise * (gain >= 1) * (coils > 1)
+
+
+def _largest(values: Any, xp: Any) -> Any:
+    """Or 1 if all are zero, so that dividing by it keeps gradients finite."""
+    size = xp.abs(values).max()
+    return size + (size == 0)
 
 
 def _tapered(measured: Any, xp: Any) -> Any:
