@@ -115,12 +115,13 @@ class Report:
             self.note("steps", str(steps[0]) + f" to {steps[-1]}" * (len(steps) > 1))
         if self._ratios:
             self.note("residual", f"{np.median(self._ratios):.2f} times the noise level")
+        explained = {index for cause, index in self._doubts if cause in ("motion", "maps")}
         if predicted := self.predicted():
             listed = ", ".join(f"{psnr:.1f}" for psnr in predicted.values())
             how = ", slice by slice" * (len(predicted) > 1) + "; rough without an error map" * rough
+            how += "; too high wherever the data does not fit the model" * bool(explained)
             self.note("predicted PSNR", f"{listed} dB{how}")
             self._doubts += [("low", index) for index in predicted if predicted[index] < LOW_PSNR]
-        explained = {index for cause, index in self._doubts if cause in ("motion", "maps")}
         for cause, message in DOUBTS.items():
             slices = {index for named, index in self._doubts if named == cause}
             if some := sorted(slices - explained if cause == "above" else slices):
