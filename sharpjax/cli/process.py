@@ -35,6 +35,15 @@ def prepare_to_solve(cpu_devices: int = 1) -> None:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
+def hush_late_writes() -> None:
+    """When a checkpoint cannot be written, Orbax closes its event loop on the writes under way.
+
+    Each of those would print a traceback, after the message that names the cause.
+    """
+    usual = sys.unraisablehook
+    sys.unraisablehook = lambda late: str(late.exc_value) == "Event loop is closed" or usual(late)
+
+
 def keep_freed_memory() -> None:
     """glibc hands each large array back to the system, and pays for its pages again next time."""
     if platform.libc_ver()[0] == "glibc":

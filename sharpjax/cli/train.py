@@ -8,6 +8,7 @@ import click
 from sharpjax._core.errors import SharpjaxError
 from sharpjax.cli.common import PATH, host_options, join_hosts
 from sharpjax.cli.config import read_config
+from sharpjax.cli.process import hush_late_writes
 from sharpjax.cli.reading import reading_options
 from sharpjax.solvers.names import ITERATIVE
 from sharpjax.training.settings import CHOICES
@@ -91,6 +92,7 @@ def train(
     if pairs and split:
         raise SharpjaxError("--pairs and --split are two ways to do without references: give one.")
     join_hosts(options)
+    hush_late_writes()
     from sharpjax._runtime import devices
     from sharpjax.jobs.priors.training import train_prior
     from sharpjax.training.domain import Data
@@ -130,6 +132,7 @@ def tune(
     from sharpjax.jobs.priors.tuning import tune_prior
     from sharpjax.training.domain import Data
 
+    hush_late_writes()
     held = Data(data, hints=_hints(options))
     tune_prior(prior, held, images, solver, steps, output, click.echo)
 

@@ -1,3 +1,4 @@
+import asyncio
 import shutil
 import signal
 import subprocess
@@ -10,10 +11,12 @@ import nibabel
 import numpy as np
 import pytest
 import skimage.data
+import tensorstore
 from helpers import SMALL, launch, logged, normal, same_weights, sharpjax_command, tiny_prior
 from PIL import Image
 
 import sharpjax
+from sharpjax.cli.process import hush_late_writes
 from sharpjax.jobs.demo import head_image
 from sharpjax.jobs.priors.training import DOMAINS
 from sharpjax.priors import store
@@ -120,6 +123,24 @@ def test_a_full_disk_is_named_and_leaves_the_last_checkpoint_whole(tmp_path, ste
     assert "free space" in done.stderr
     assert sorted(path.name for path in run.iterdir()) == ["logs", "step-000000003"]
     assert np.array_equal(golden.weights(run), golden.weights(golden.STORED / "format-2"))
+
+
+def test_a_write_that_ends_after_its_event_loop_prints_nothing(monkeypatch):
+    shown = []
+    monkeypatch.setattr(sys, "unraisablehook", shown.append)
+
+    def late_write():
+        loop, (promise, future) = asyncio.new_event_loop(), tensorstore.Promise.new()
+        waiting = asyncio.ensure_future(future, loop=loop)
+        loop.run_until_complete(asyncio.wait([waiting], timeout=0.01))
+        loop.close()
+        promise.set_result(None)
+
+    late_write()
+    assert len(shown) == 1
+    hush_late_writes()
+    late_write()
+    assert len(shown) == 1
 
 
 def test_a_patch_past_the_limit_is_refused_at_once(tmp_path):
