@@ -8,9 +8,9 @@ import sys
 import warnings
 
 from sharpjax._runtime.cache import cache_folder
+from sharpjax._runtime.compiler import QUICK_FLAGS, has_quick_flags
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8
-QUICK_COMPILER = "--xla_cpu_use_fusion_emitters=false --xla_llvm_disable_expensive_passes=true"
 
 
 def prepare_to_solve(cpu_devices: int = 1) -> None:
@@ -24,8 +24,8 @@ def prepare_to_solve(cpu_devices: int = 1) -> None:
         keep_freed_memory()
     import jax
 
-    if first and jax.__version_info__[:2] == (0, 10):  # XLA aborts on a flag that it has dropped.
-        os.environ.setdefault("XLA_FLAGS", QUICK_COMPILER)
+    if first and has_quick_flags():
+        os.environ.setdefault("XLA_FLAGS", QUICK_FLAGS)
     # Then a program runs in the thread that calls it, and several can run at once.
     jax.config.update("jax_cpu_enable_async_dispatch", False)
     # A compilation cache that is damaged or unwritable is ignored.

@@ -38,7 +38,9 @@ def saved(path, array):
 def prepared(path, **settings):
     options, report = Options(**settings), Report()
     source, sampling = open_source(path, options)
-    return sampling.prepare(source.read(0), options.choices, report), report.facts
+    return sampling.prepare(
+        source.read(0), options.choices(source.strong_coils), report
+    ), report.facts
 
 
 def test_spokes_give_the_image_from_barts_files_and_from_ismrmrd(tmp_path):

@@ -4,7 +4,7 @@ import pytest
 from helpers import error, head_kspace, lines, normal, read_cfl, ring_maps, rss, tool, write_cfl
 
 import sharpjax
-from sharpjax.mri.calibration.coils import whitening
+from sharpjax.mri.calibration.coils import strong_coils, whitening
 from sharpjax.operators.kspace_noise import kspace_noise
 
 FULL = head_kspace((75, 64), 6)
@@ -70,3 +70,9 @@ def test_the_noise_estimate_is_the_same_in_numpy_and_in_jax(scale):
     assert kspace_noise(y) == pytest.approx(
         float(kspace_noise(jax.numpy.asarray(y))), rel=1e-3, abs=0
     )
+
+
+@pytest.mark.parametrize("sources", [0, 3, 10])
+def test_coils_that_hold_only_noise_are_not_counted_as_strong(sources):
+    signal = normal(0, (16, sources)) @ normal(1, (sources, 4000))
+    assert strong_coils(signal + 0.1 * normal(2, (16, 4000)), 0.1) == sources

@@ -41,6 +41,8 @@ class Options(SamplingOptions):
     def chosen_prior(self) -> PathLike:
         return self.preset.prior if self.prior is None else self.prior
 
-    @property
-    def choices(self) -> Choices:
-        return Choices(self.coils or self.preset.coils, self.sets, self.noise, self.strength)
+    def choices(self, strong_coils: int) -> Choices:
+        """For a scan in which this many virtual coils stand out of the noise."""
+        fewer, more = self.preset.coils
+        coils = self.coils or (fewer if strong_coils <= fewer else more)
+        return Choices(coils, self.sets, self.noise, self.strength)

@@ -2,7 +2,9 @@
 
 import functools
 import operator
+import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -11,6 +13,7 @@ from jax import Array
 
 from sharpjax._core.linalg import Scalar
 from sharpjax._runtime import devices
+from sharpjax._runtime.compiler import cpu_options
 from sharpjax.mri.stages import Posed, Solved
 from sharpjax.priors.base import Prior
 from sharpjax.solvers.base import Solver
@@ -42,20 +45,40 @@ class BatchSolver:
         # A CPU gains nothing from a batch, and loses its cache.
         each = 1 if on_cpu else ACCELERATOR_BATCH
         self.size = len(local) * min(each, -(-count // len(local)))
-        self._map = _map_on_cores if on_cpu and len(local) > 1 else _map_on_devices
+        self._options = [cpu_options(len(local), n) if on_cpu else {} for n in (count, 1)]
         self._mesh, self._assess = devices.mesh(local), _thorough_error if asked else _rough_error
         self._means = jax.device_put(means, jax.NamedSharding(self._mesh, jax.P()))
+        self._programs: dict[object, list[jax.stages.Compiled]] = {}
+        self._turn = threading.Lock()
 
     def __call__(self, problems: Sequence[Posed]) -> list[Solved]:
         # A short batch is filled with repeats, so that it needs no compilation of its own.
         filled = ([*problems] * self.size)[: self.size]
         stacked = jax.tree.map(lambda *arrays: np.stack(arrays), *filled)
         spread = jax.device_put(stacked, jax.NamedSharding(self._mesh, jax.P(devices.AXIS)))
-        solved = self._map(_solve, self._mesh, spread, self._means)
-        # A program of its own, so that asking for the map cannot change the image.
-        error = self._map(self._assess, self._mesh, (spread, solved.x), self._means)
-        solved = jax.device_get(solved._replace(error=error))
+        with self._turn:
+            if (key := form(stacked)) not in self._programs:
+                self._programs[key] = self._compile(spread)
+        solve, assess = self._programs[key]
+        solved = solve(spread, self._means)
+        solved = jax.device_get(solved._replace(error=assess((spread, solved.x), self._means)))
         return [jax.tree.map(operator.itemgetter(i), solved) for i in range(len(problems))]
+
+    def _compile(self, batch: Posed) -> list[jax.stages.Compiled]:
+        """The error has a program of its own, so that asking for it cannot change the image."""
+        solve = _solve_each.lower(_solve, self._mesh, batch, self._means)
+        x = solve.out_info.x.update(sharding=jax.tree.leaves(batch)[0].sharding)
+        with ThreadPoolExecutor(1) as other_core:
+            solving = other_core.submit(solve.compile, self._options[0])
+            assess = _solve_each.lower(self._assess, self._mesh, (batch, x), self._means)
+            assessing = assess.compile(self._options[1])
+            return [solving.result(), assessing]
+
+
+def form(problem: Posed) -> object:
+    """What problems must have in common to share a program."""
+    leaves, structure = jax.tree.flatten(problem)
+    return structure, tuple(np.shape(leaf) for leaf in leaves)
 
 
 def _solve(problem: Posed, means: Means) -> Solved:
@@ -69,6 +92,7 @@ def _error(asked: bool, solved: tuple[Posed, Array], means: Means) -> Array | No
 _rough_error, _thorough_error = (functools.partial(_error, asked) for asked in (False, True))
 
 
+@functools.partial(jax.jit, static_argnums=(0, 1))
 def _solve_each(one: Callable[[T, Means], U], mesh: jax.sharding.Mesh, batch: T, means: Means) -> U:
     def several(batch: T, means: Means) -> U:
         if len(jax.tree.leaves(batch)[0]) > 1:
@@ -82,10 +106,3 @@ def _solve_each(one: Callable[[T, Means], U], mesh: jax.sharding.Mesh, batch: T,
         several, mesh=mesh, in_specs=(split, jax.P()), out_specs=split, check_vma=False
     )
     return sharded(batch, means)
-
-
-_map_on_devices = jax.jit(_solve_each, static_argnums=(0, 1))
-# Where each core is a device, splitting its operations among threads only adds waiting.
-_map_on_cores = jax.jit(
-    _solve_each, static_argnums=(0, 1), compiler_options={"xla_cpu_multi_thread_eigen": False}
-)

@@ -14,6 +14,7 @@ from sharpjax.io.scans.scan import Hints, first_echoes
 from sharpjax.io.scans.shots.base import Samples, Shots, in_frames
 from sharpjax.io.scans.shots.formats import open_shots
 from sharpjax.jobs.scans.sampling_options import SamplingOptions
+from sharpjax.mri.calibration.coils import strong_coils
 from sharpjax.mri.noncartesian.delay import delayed, estimate_delay, is_radial
 from sharpjax.mri.noncartesian.geometry import EDGE, geometry
 from sharpjax.mri.stages import Slice
@@ -51,6 +52,8 @@ class ShotSource:
             scan = with_calibration(scan, Path(options.calibration), Hints())
         self.scan = scan
         self._maps = open_maps(Path(options.maps), scan, Hints()) if options.maps else None
+        estimated = float(readout_noise(kspace, points))
+        self.strong_coils = strong_coils(kspace[:, sampled(kspace)], estimated)
         self.facts = {
             "format": scan.format,
             "size": f"{count} {'spokes' if radial else 'shots'} of {length} samples"
@@ -58,7 +61,7 @@ class ShotSource:
             + f", {scan.frames} frames" * (scan.frames > 1),
             "coils": str(len(kspace)),
             **facts,
-            "noise level": f"{float(readout_noise(kspace, points)):.3g}, estimated",
+            "noise level": f"{estimated:.3g}, estimated",
         }
         if (noise := scanned_noise(scan)) is not None:
             self.facts["noise level"] = f"{noise:.3g}, from the noise scan"

@@ -15,9 +15,11 @@ from sharpjax.io.scans.formats import open_scan
 from sharpjax.io.scans.scan import Scan
 from sharpjax.jobs.scans.reading_options import ReadingOptions
 from sharpjax.jobs.scans.study import study_facts, study_mask
+from sharpjax.mri.calibration.coils import strong_coils
 from sharpjax.mri.doubts import believable_noise, doubts
 from sharpjax.mri.stages import Slice
 from sharpjax.mri.survey import refuse_images, survey
+from sharpjax.operators.kspace_noise import kspace_noise
 
 
 class Source:
@@ -43,7 +45,8 @@ class Source:
             raise SharpjaxError(
                 f"The `mask` hides every sample of {path}. Mark those to use with 1."
             )
-        self.facts = survey(scan, example * self._mask)
+        self.facts = survey(scan, used := example * self._mask)
+        self.strong_coils = strong_coils(used[:, sampled(used)], float(kspace_noise(used)))
         if options.undersample:
             self.facts |= study_facts(measured, measured & self._mask, options)
         self.warnings = [*scan.warnings, *doubts(scan, example, options.alternating)]

@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import jax
 import numpy as np
 from tqdm import tqdm
 
@@ -16,7 +15,7 @@ from sharpjax.jobs.scans.hosts import share_out
 from sharpjax.jobs.scans.options import Options
 from sharpjax.jobs.scans.results import Results
 from sharpjax.jobs.scans.sampling import open_source
-from sharpjax.jobs.scans.sharded import BatchSolver, Means
+from sharpjax.jobs.scans.sharded import BatchSolver, Means, form
 from sharpjax.mri.report import Report
 from sharpjax.mri.stages import Finished, Solved, Task
 from sharpjax.priors.store import load_prior
@@ -80,7 +79,8 @@ class Volume:
 
     def _prepare(self, index: int) -> tuple[int, Sequence[Task], Report]:
         report, raw = Report(), self.source.read(index)
-        return index, self.sampling.prepare(raw, self.options.choices, report), report
+        choices = self.options.choices(self.source.strong_coils)
+        return index, self.sampling.prepare(raw, choices, report), report
 
     def _places(
         self, prepared: Iterator[tuple[int, Sequence[Task], Report]]
@@ -91,11 +91,7 @@ class Volume:
 
 
 def _batches(tasks: Iterator[Numbered], size: int) -> Iterator[list[Numbered]]:
-    def form(numbered: Numbered) -> object:
-        leaves, structure = jax.tree.flatten(numbered[1].problem)
-        return structure, [np.shape(leaf) for leaf in leaves]
-
-    for _, alike in itertools.groupby(tasks, form):
+    for _, alike in itertools.groupby(tasks, lambda numbered: form(numbered[1].problem)):
         while batch := list(itertools.islice(alike, size)):
             yield batch
 

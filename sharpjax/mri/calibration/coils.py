@@ -13,6 +13,8 @@ from sharpjax._core.pytree import native
 
 Matrix = TypeVar("Matrix", np.ndarray, Array)
 
+STRONG = 4.0
+
 
 def compress_coils(y: ArrayLike, coils: int) -> tuple[Array, Array, Array]:
     """Project k-space (coil, readout, phase) on its `coils` principal components.
@@ -38,6 +40,13 @@ def principal_coils(covariance: Matrix, coils: int) -> tuple[Matrix, Matrix]:
     total = energy.sum()
     lost = energy[::-1][coils:].sum() / (total + (total == 0))
     return vectors[:, ::-1][:, :coils].conj().T, 1 - lost
+
+
+def strong_coils(samples: np.ndarray, noise: float) -> int:
+    """How many principal components of samples (coil, sample) stand well out of the noise."""
+    samples = samples.astype(complex)
+    power = np.linalg.eigvalsh(samples @ samples.conj().T) / (2 * samples.shape[1])
+    return int(np.sum(power > STRONG * noise**2))
 
 
 def whitening(covariance: np.ndarray) -> np.ndarray:
