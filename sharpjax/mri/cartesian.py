@@ -102,6 +102,8 @@ class Frame:
         found = diagnosis.misfit(signal, lines, self.noise)
         if fitted and (cause := diagnosis.cause(found, self.shared.estimate.ghosts)):
             report.doubt(cause, number)
+        if alone and not where[*(slice(n // 2 - 1, n // 2 + 2) for n in where.shape)].any():
+            report.doubt("centre", number)
         # Padding and partial Fourier are no acceleration.
         rows, columns = (np.flatnonzero(where.any(axis)) for axis in (1, 0))
         rate = (np.ptp(rows) + 1) * (np.ptp(columns) + 1) / where.sum()

@@ -78,8 +78,7 @@ class FastShaRP(Solver):
 
     def init(self, problem: Problem) -> State:
         x, stage = problem.start, self.schedule.first(problem, self.most_steps)
-        caution = (self.schedule.first_coupling_per_noise * problem.known_noise()) ** 2
-        weight = ((self.schedule.first_coupling + caution) * problem.gain).astype(x.real.dtype)
+        weight = self.schedule.first_weight(problem).astype(x.real.dtype)
         noise = jnp.zeros_like(x) if self.schedule.antithetic else None
         return State(x, x, weight, x, jnp.zeros_like(x), x, noise, stage)
 

@@ -51,6 +51,14 @@ def test_an_object_two_pixels_wide_keeps_its_brightness(tmp_path):
     assert reconstructed(tmp_path, y)[dot > 0].mean() == pytest.approx(1, abs=0.1)
 
 
+def test_a_scan_without_its_centre_is_solved_and_warns(tmp_path):
+    np.save(tmp_path / "maps.npy", ring_maps(SHAPE, COILS))
+    np.save(tmp_path / "y.npy", np.complex64((CLEAN + noise(0.001)) * (np.arange(80) % 4 == 2)))
+    with pytest.warns(UserWarning, match="centre of k-space was not measured"):
+        image = sharpjax.reconstruct(tmp_path / "y.npy", maps=tmp_path / "maps.npy").image
+    assert error(abs(image), rss(CLEAN)) < 0.1
+
+
 @pytest.mark.parametrize(("width", "folds"), [(120, True), (80, False), (56, False)])
 def test_fold_over_is_said_only_of_a_body_wider_than_the_image(width, folds):
     body = np.pad(

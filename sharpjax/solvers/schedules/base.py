@@ -83,6 +83,11 @@ class Schedule(abc.ABC):
         level = self.last_level(problem, steps) * problem.strength * rise
         return problem.prior.limit(level, problem.start)
 
+    def first_weight(self, problem: Problem) -> Array:
+        """The coupling w of the first data step."""
+        caution = (self.first_coupling_per_noise * problem.known_noise()) ** 2
+        return (self.first_coupling + caution) * problem.gain
+
     def weight(self, problem: Problem, steps: int, rise: Scalar) -> Array:
         """The coupling w."""
         noise, last = problem.known_noise(), self.last_level(problem, steps)

@@ -8,6 +8,8 @@ from sharpjax._core.pytree import pytree, static
 from sharpjax.solvers.problem import Problem
 from sharpjax.solvers.schedules.base import Schedule, Stage
 
+WELL_SEEN, LEAST_SHARE = 0.4, 0.03
+
 
 @pytree
 class Settling(Schedule):
@@ -47,6 +49,16 @@ class Settling(Schedule):
         heat = jnp.minimum(heat, ceiling**2).astype(stage.rise.dtype)
         averaged = 1 + stage.averaged / (1 + self.forgetting * heat)
         return Stage(jnp.sqrt(1 + heat), averaged.astype(heat.dtype), stage.drift)
+
+    def first_weight(self, problem: Problem) -> Array:
+        """Less where A all but misses a flat image.
+
+        A scan without its centre line does. Most of the image then lies where only a bold data
+        step finds it, since the prior cannot guess it.
+        """
+        seen = jnp.mean(problem.A.normal(jnp.ones_like(problem.start)).real) / problem.gain
+        usual, share = super().first_weight(problem), jnp.maximum(seen / WELL_SEEN, LEAST_SHARE)
+        return jnp.minimum(usual, (usual + problem.gain * problem.known_noise() ** 2) * share**2)
 
     def settled(self, stage: Stage) -> Array:
         return stage.drift < self.tolerance
