@@ -1,8 +1,9 @@
-"""Radial scans and a cine, by gridding, by BART and by sharpjax: the picture in the docs.
+"""Radial scans and a cine, with no prior, by BART and by sharpjax.
 
-python -m experiments.mri.beside_bart DATA -o docs/trajectories.jpg
+python -m experiments.mri.beside_bart [DATA] -o PICTURE
 
-DATA holds trajectories/radial_heart.npz, trajectories/radial_bricks.npz and breadth/cine_aorta.npy.
+Without DATA it simulates scans of Matplotlib's head, for the picture in the docs. DATA holds
+trajectories/radial_heart.npz, trajectories/radial_bricks.npz and breadth/cine_aorta.npy.
 """
 
 import argparse
@@ -12,11 +13,14 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+from skimage.transform import resize
 
 import sharpjax
+from experiments.mri.simulate import golden_spokes, ring_maps
 from experiments.size import sized
 from sharpjax._core import fourier
 from sharpjax.io.scans import bart
+from sharpjax.jobs.demo import head_image
 
 SMOKE = ("{data} -o {out}/beside.jpg",)
 NEEDS = ("bart",)
@@ -38,14 +42,6 @@ def run(folder: Path, *commands: str) -> None:
         subprocess.run(["bart", *command.split()], cwd=folder, check=True, capture_output=True)
 
 
-def ring_maps(side: int, coils: int) -> np.ndarray:
-    rows, columns = np.mgrid[-1 : 1 : side * 1j, -1 : 1 : side * 1j]
-    places = 1.5 * np.exp(2j * np.pi * (np.arange(coils) + 0.3) / coils)
-    offset = columns + 1j * rows - places[:, None, None]
-    maps = offset / abs(offset) ** 2.5
-    return np.complex64(maps / np.linalg.norm(maps, axis=0))
-
-
 def write_radial(folder: Path, kspace: np.ndarray, trajectory: np.ndarray) -> None:
     """y, t in cycles per field of view, and the weights p that BART needs."""
     write(folder / "y", kspace.T[None])
@@ -56,7 +52,7 @@ def write_radial(folder: Path, kspace: np.ndarray, trajectory: np.ndarray) -> No
 
 def write_cine(folder: Path, movie: np.ndarray, coils: int = 8, rate: int = 8) -> np.ndarray:
     """y, through simulated coils with one line in `rate`. Returns its average over the frames."""
-    maps, side = ring_maps(movie.shape[-1], coils), movie.shape[-1]
+    maps, side = ring_maps(movie.shape[1:], coils), movie.shape[-1]
     masks = (np.arange(side) - side // 2 + 3 * np.arange(len(movie))[:, None]) % rate == 0
     random, frames = np.random.default_rng(0), []
     for image, mask in zip(movie / abs(movie).max(), masks, strict=True):
@@ -85,10 +81,26 @@ def ours(folder: Path, **options: object) -> np.ndarray:
     return sharpjax.reconstruct(folder / "y.cfl", steps=STEPS, **options).image
 
 
-def radial_images(folder: Path, file: Path) -> list[np.ndarray]:
-    scan = np.load(file)
-    side = int(scan["matrix"])
-    write_radial(folder, scan["kspace"], side * scan["trajectory"])
+def radial_head(side: int, spokes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Noisy k-space of 8 coils, and its trajectory in cycles per field of view."""
+    trajectory = golden_spokes(side, spokes)
+    A = sharpjax.NonCartesianMRI(np.float32(trajectory / side), ring_maps((side, side), 8))
+    clean = np.asarray(A(np.complex64(resize(head_image(), (side, side)))))
+    noise = np.random.default_rng(0).normal(0, 0.006, (*clean.shape, 2)).view(complex)[..., 0]
+    return clean + noise, trajectory
+
+
+def beating_head(side: int, frames: int) -> np.ndarray:
+    """A ring in it widens and narrows."""
+    radius = np.hypot(*np.mgrid[-1 : 1 : side * 1j, -1 : 1 : side * 1j] - [[[-0.3]], [[0.0]]])
+    rings = 0.15 + 0.04 * np.cos(2 * np.pi * np.arange(frames) / 16)[:, None, None]
+    return resize(head_image(), (side, side)) + 0.4 * np.exp(-(((radius - rings) / 0.03) ** 2))
+
+
+def radial_images(
+    folder: Path, kspace: np.ndarray, trajectory: np.ndarray, side: int
+) -> list[np.ndarray]:
+    write_radial(folder, kspace, trajectory)
     run(folder, "fmac y p once", "fmac once p twice", f"nufft -a -d{side}:{side}:1 t twice all")
     gridded = np.linalg.norm(read(folder / "all"), axis=-1)
     return [gridded, bart_radial(folder, side), ours(folder, trajectory=folder / "t", matrix=side)]
@@ -106,18 +118,27 @@ def draw(rows: dict[str, list[np.ndarray]], output: Path) -> None:
     plt.savefig(output, dpi=100)
 
 
+def real_scans(data: Path) -> tuple[dict[str, tuple], np.ndarray]:
+    radial = {}
+    for name in ("heart", "bricks"):
+        scan = np.load(data / f"trajectories/radial_{name}.npz")
+        radial[name] = scan["kspace"], scan["matrix"] * scan["trajectory"], int(scan["matrix"])
+    return radial, fourier.to_image(np.load(data / "breadth/cine_aorta.npy"))
+
+
+def simulated_scans() -> tuple[dict[str, tuple], np.ndarray]:
+    return {"21 spokes": (*radial_head(192, 21), 192)}, beating_head(128, 16)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
+    parser.add_argument("data", type=Path, nargs="?")
     parser.add_argument("-o", "--output", type=Path, required=True)
-    given, rows = parser.parse_args(), {}
+    given = parser.parse_args()
+    radial, movie = real_scans(given.data) if given.data else simulated_scans()
     with tempfile.TemporaryDirectory() as scratch:
-        for name in ("heart", "bricks"):
-            rows[name] = radial_images(
-                Path(scratch), given.data / f"trajectories/radial_{name}.npz"
-            )
-        aorta = fourier.to_image(np.load(given.data / "breadth/cine_aorta.npy"))
-        average = fourier.root_sum_of_squares(fourier.to_image(write_cine(Path(scratch), aorta)))
+        rows = {name: radial_images(Path(scratch), *scan) for name, scan in radial.items()}
+        average = fourier.root_sum_of_squares(fourier.to_image(write_cine(Path(scratch), movie)))
         rows["cine, one frame"] = [average, bart_cine(Path(scratch))[3], ours(Path(scratch))[3]]
     draw(rows, given.output)
 

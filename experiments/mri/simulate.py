@@ -17,10 +17,26 @@ from sharpjax._core import fourier
 from sharpjax.families.lines import paper_mask
 from sharpjax.mri.masks import line_mask
 from sharpjax.mri.simulation import coil_maps
+from sharpjax.mri.training.patterns import GOLDEN_ANGLE
 from sharpjax.mri.training.volumes import read_slices
 
 SMOKE = ("{data}/brains/train {out}",)
 SIDE, COILS, NOISE = sized(224, 96), 8, 0.005
+
+
+def ring_maps(shape: tuple[int, ...], coils: int) -> np.ndarray:
+    """Of a regular ring of coils."""
+    rows, columns = np.mgrid[-1 : 1 : shape[0] * 1j, -1 : 1 : shape[1] * 1j]
+    places = 1.5 * np.exp(2j * np.pi * (np.arange(coils) + 0.3) / coils)
+    offset = columns + 1j * rows - places[:, None, None]
+    maps = offset / abs(offset) ** 2.5
+    return np.complex64(maps / np.linalg.norm(maps, axis=0))
+
+
+def golden_spokes(side: int, count: int) -> np.ndarray:
+    """(spoke, sample, 2) in cycles per field of view, oversampled twofold."""
+    lines = np.outer(np.exp(1j * GOLDEN_ANGLE * np.arange(count)), np.arange(-side, side) / 2)
+    return np.stack([lines.real, lines.imag], -1)
 
 
 def scanned(image: np.ndarray, random: np.random.Generator, side: int) -> tuple[np.ndarray, ...]:

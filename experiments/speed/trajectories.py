@@ -15,13 +15,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from skimage.transform import resize
 
-import sharpjax
 from experiments.mri import beside_bart as both
 from experiments.size import sized
 from sharpjax._core import fourier
-from sharpjax.jobs.demo import head_image
 
 SMOKE = ("{data}",)
 NEEDS = ("bart",)
@@ -39,13 +36,7 @@ def compare(title: str, ours: Callable[[], object], theirs: Callable[[], object]
 
 
 def radial(folder: Path, data: Path) -> None:
-    angles = np.pi * (5**0.5 - 1) / 2 * np.arange(SPOKES)
-    along = np.arange(-SIDE, SIDE) / 2
-    trajectory = np.stack([np.outer(np.cos(angles), along), np.outer(np.sin(angles), along)], -1)
-    A = sharpjax.NonCartesianMRI(np.float32(trajectory / SIDE), both.ring_maps(SIDE, 8))
-    clean = np.asarray(A(np.complex64(resize(head_image(), (SIDE, SIDE)))))
-    noise = np.random.default_rng(0).normal(0, 0.006, (*clean.shape, 2)).view(complex)[..., 0]
-    both.write_radial(folder, clean + noise, trajectory)
+    both.write_radial(folder, *both.radial_head(SIDE, SPOKES))
     compare(
         f"radial, {SIDE} x {SIDE}, 8 coils, {SPOKES} spokes",
         lambda: both.ours(folder, trajectory=folder / "t"),
@@ -60,18 +51,15 @@ def cine(folder: Path, data: Path) -> None:
 
 def memory(folder: Path, data: Path) -> None:
     """Memory does not depend on the number of steps, so there are few."""
-    head = resize(head_image(), (SIDE, SIDE))
     for frames in LONG:
-        movie = np.repeat(head[None], frames, 0)
-        movie[:, SIDE // 3 : SIDE // 2, SIDE // 3 : SIDE // 2] *= np.linspace(1, 2, frames)[
-            :, None, None
-        ]
-        both.write_cine(folder, movie, coils=12)
-        words = ["-m", "sharpjax", "mri", "y.cfl", "-o", "x.cfl", "--steps=2"]
+        both.write_cine(folder, both.beating_head(SIDE, frames), coils=12)
+        words = ["-m", "sharpjax", "mri", "y.cfl", "-o", "x.cfl", "--steps=2", "--coils=12"]
         child = subprocess.Popen([sys.executable, *words], cwd=folder, stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(child.pid, 0)
         if status:
             raise SystemExit("the cine failed")
+        facts = (folder / "x.cfl.json").read_text(encoding="utf-8")
+        print("together:" if "solved together" in facts else "one by one:", end=" ")
         print(f"{frames} frames of {SIDE} x {SIDE}, 12 coils: {usage.ru_maxrss / 1e6:.2f} GB")
 
 

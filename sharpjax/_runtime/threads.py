@@ -7,6 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 MOST_CORES = 16
+PATIENCE = 3
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -33,3 +34,36 @@ def in_threads(
             yield waiting.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def in_batches(
+    function: Callable[[list[Item]], list[Result]],
+    items: Iterable[Item],
+    kind: Callable[[Item], object],
+    size: int,
+    workers: int,
+) -> Iterator[Result]:
+    """`in_threads` for a function of up to `size` items of one kind. Results keep the items' order.
+
+    Where kinds alternate, an item waits for its batch to fill, but for a few batches' time at most.
+    """
+
+    def batches() -> Iterator[dict[int, Item]]:
+        filling: dict[object, dict[int, Item]] = {}
+        for number, item in enumerate(items):
+            filling.setdefault(kind(item), {})[number] = item
+            for key, batch in list(filling.items()):
+                if len(batch) == size or number - min(batch) >= PATIENCE * size:
+                    yield filling.pop(key)
+        yield from filling.values()
+
+    def numbered(batch: dict[int, Item]) -> dict[int, Result]:
+        return dict(zip(batch, function(list(batch.values())), strict=True))
+
+    done: dict[int, Result] = {}
+    due = 0
+    for results in in_threads(numbered, batches(), workers):
+        done |= results
+        while due in done:
+            yield done.pop(due)
+            due += 1

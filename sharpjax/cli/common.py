@@ -1,5 +1,6 @@
 """What the commands share."""
 
+import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -87,6 +88,17 @@ def join_hosts(settings: dict[str, Any]) -> None:
             f"Cannot join the other hosts ({error}). Check --coordinator, --processes and "
             "--process-id."
         ) from error
+    if automatic and _alone_on_host() and "JAX_LOCAL_DEVICE_IDS" not in os.environ:
+        # JAX expects a process for each GPU, and would leave this one only the first.
+        for platform in ("cuda", "rocm"):
+            jax.config.update(f"jax_{platform}_visible_devices", "all")
+
+
+def _alone_on_host() -> bool:
+    """Whether Open MPI or Slurm started one process for each host."""
+    if local := os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE"):
+        return local == "1"
+    return os.environ.get("SLURM_NTASKS", "") == os.environ.get("SLURM_STEP_NUM_NODES")
 
 
 def folder_contents(source: Path, output: Path) -> list[Path]:

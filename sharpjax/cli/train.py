@@ -72,6 +72,11 @@ def _choice(name: str, help: str) -> Any:
 @click.option("--remat/--no-remat", default=None, help="Recompute activations to save memory.")
 @click.option("--seed", type=click.IntRange(0, 2**31 - 1), help="[0]")
 @click.option("--save-every", type=click.IntRange(1), default=500, help="In steps. [500]")
+@click.option(
+    "--workers",
+    type=click.IntRange(0),
+    help="Processes that make the examples. [none on a CPU; else one for each spare core]",
+)
 @host_options
 def train(
     data: str,
@@ -82,6 +87,7 @@ def train(
     validation: str | None,
     photos: str | None,
     save_every: int,
+    workers: int | None,
     **options: Any,
 ) -> None:
     """Train a prior. The same command resumes a run that was stopped.
@@ -101,7 +107,8 @@ def train(
     examples = Data(data, pairs, photos, _hints(options))
     given = {name: value for name, value in options.items() if value is not None}
     given["supervision"] = "pairs" if pairs else "split" if split else "references"
-    say(f"wrote {train_prior(given, examples, output, start, validation, save_every, say)}")
+    last = train_prior(given, examples, output, start, validation, save_every, say, workers)
+    say(f"wrote {last}")
 
 
 @click.command()

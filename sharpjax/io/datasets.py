@@ -1,5 +1,6 @@
 """Data sets: the files in a folder, and items that are read on demand."""
 
+import functools
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -8,10 +9,14 @@ T = TypeVar("T")
 
 
 class Lazy(Sequence[T]):
-    """A data set whose items are read when they are asked for."""
+    """A data set whose items are read when they are asked for. The last few may be `remembered`."""
 
-    def __init__(self, count: int, read: Callable[[int], T]) -> None:
-        self._count, self._read = count, read
+    def __init__(self, count: int, read: Callable[[int], T], remembered: int = 0) -> None:
+        self._count, self._given = count, (count, read, remembered)
+        self._read = functools.lru_cache(remembered)(read) if remembered else read
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Lazy, self._given
 
     def __len__(self) -> int:
         return self._count

@@ -63,6 +63,7 @@ class Photographs(Domain):
     }
     # A picture's error lies in its busy parts, so a smooth patch must not count as much.
     least_error: ClassVar[float] = 2e-4
+    imported_beta_max: ClassVar[float] = 1.0  # That of I2SB's deblurring models.
 
     def images(self, settings: Settings) -> ColourImages:
         return ColourImages()

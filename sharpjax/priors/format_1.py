@@ -23,6 +23,7 @@ SCALING = {
     "error_per_alpha": 0.05,
     "image_spread": 0.5,
     "loud_level": 4.0,
+    "beta_max": 0.3,
 }
 DEFAULTS: dict[str, dict[str, float]] = {
     "fast": {

@@ -58,7 +58,7 @@ class Uninformed(NetworkPrior):
 
     def _as_i2sb(self, s: Array, alpha: Scalar, sigma: Scalar, key: Array | None) -> Array:
         """I2SB's inputs and output, so that its weights can be fine-tuned: s on -1..1, a time."""
-        variances = i2sb_variances()
+        variances = i2sb_variances(self.scaling.beta_max)
         time = jnp.interp(alpha, variances / variances[-1], jnp.linspace(0.1, 1000, 1000))
         size = jnp.sqrt(alpha * float(variances[-1]) / 4 + sigma**2)
         shown, to_image = self.images.plain(s)

@@ -35,6 +35,7 @@ class Scaling:
         error_per_alpha: what the paper's form allows for the degradation's own error.
         image_spread: for a denoiser, how far clean images lie from their centre.
         loud_level: for a denoiser, the level above which the smooth part is turned down.
+        beta_max: of I2SB's schedule, which turns alpha into the time that an ADM is told.
     """
 
     middle_level: float = 0.025
@@ -44,6 +45,7 @@ class Scaling:
     error_per_alpha: float = 0.05
     image_spread: float = 0.5
     loud_level: float = 4.0
+    beta_max: float = 0.3
 
 
 @pytree

@@ -48,11 +48,13 @@ class Domain(abc.ABC):
         defaults: the solvers' settings for a prior that is trained to restore.
         settling: the default solver's, from which training through it starts.
         least_error: what that training adds to a squared error before taking its logarithm.
+        imported_beta_max: of the I2SB schedule that imported weights were trained with.
     """
 
     defaults: ClassVar[Defaults]
     settling: ClassVar[dict[str, float]]
     least_error: ClassVar[float] = 1e-5
+    imported_beta_max: ClassVar[float] = 0.3
 
     @abc.abstractmethod
     def images(self, settings: Settings) -> Images:

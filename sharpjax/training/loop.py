@@ -29,10 +29,10 @@ def train(
     domain: Domain,
     course: Course,
     run: Path,
-    *,
     start: NetworkPrior | None = None,
     validation: Sequence[Case] = (),
     save_every: int = 500,
+    workers: int | None = None,
 ) -> Path:
     """Train in the folder `run`, from its newest checkpoint or else `start`; return the last.
 
@@ -63,7 +63,7 @@ def train(
         for first, end in itertools.pairwise([*settings.stages, settings.steps]):
             if not (steps := range(max(first, done), end)):
                 continue
-            stream = batches(course(first, current()), settings, steps)
+            stream = batches(course(first, current()), settings, steps, workers)
             for step, batch in zip(steps, stream, strict=True):
                 rate = learning_rate(settings, step)
                 state, loss = update(state, batch, step, rate)

@@ -41,7 +41,7 @@ def example_loss(
     )
     # Training sees more degradations than solvers draw. The informed form inverts H, so its alpha
     # stays clear of 1.
-    alphas = i2sb_alphas(0.9 if settings.form == "informed" else 1.0)
+    alphas = i2sb_alphas(0.9 if settings.form == "informed" else 1.0, prior.scaling.beta_max)
     trainee = dataclasses.replace(prior, family=domain.family(settings, alphas))
     if own := domain.loss(settings):
         return own(trainee, example, key)

@@ -1,6 +1,7 @@
 """Several devices and several hosts give what one device gives."""
 
 import json
+import os
 import socket
 
 import jax
@@ -11,6 +12,8 @@ from helpers import SMALL, error, head_kspace, launch, lines, logged, sharpjax_c
 from PIL import Image
 
 import sharpjax
+from sharpjax._runtime.threads import in_batches
+from sharpjax.cli.common import join_hosts
 
 FOUR = "import jax; jax.config.update('jax_num_cpu_devices', 4)"
 
@@ -35,6 +38,10 @@ def in_parts(*words):
     assert sharpjax_command(*words, "--accumulate", 2, "--remat").exit_code == 0
 
 
+def with_workers(*words):
+    assert sharpjax_command(*words, "--workers", 1).exit_code == 0
+
+
 @pytest.fixture(scope="module")
 def one_device(tmp_path_factory):
     folder, run = tmp_path_factory.mktemp("photos"), tmp_path_factory.mktemp("run")
@@ -55,7 +62,7 @@ def one_device(tmp_path_factory):
     return command, run
 
 
-@pytest.mark.parametrize("spread", [on_four_devices, on_two_hosts, in_parts])
+@pytest.mark.parametrize("spread", [on_four_devices, on_two_hosts, in_parts, with_workers])
 def test_training_follows_the_same_curve_and_loads_on_one_device(tmp_path, one_device, spread):
     command, run = one_device
     spread(*command, "-o", tmp_path)
@@ -91,3 +98,37 @@ def test_an_error_on_one_host_ends_both_and_leaves_nothing(tmp_path, quick, capf
     on_two_hosts("mri", *scan, status=1)
     assert capfd.readouterr().err.count("In process 1: There is no calibration") == 2
     assert not (tmp_path / "x.npy").exists()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_kinds_that_alternate_still_fill_their_batches(seed):
+    kinds, seen = np.random.default_rng(seed).choice(3, 200, p=[0.5, 0.48, 0.02]), []
+
+    def work(batch):
+        seen.append(kinds[batch])
+        return batch
+
+    assert list(in_batches(work, range(200), kinds.__getitem__, 8, 2)) == list(range(200))
+    assert all(len(set(batch)) == 1 for batch in seen)
+    assert sum(len(batch) == 8 for batch in seen) >= 20
+
+
+@pytest.mark.parametrize(
+    ("variables", "visible"),
+    [
+        ({"SLURM_NTASKS": "2", "SLURM_STEP_NUM_NODES": "2"}, "all"),
+        ({"SLURM_NTASKS": "8", "SLURM_STEP_NUM_NODES": "2"}, "0"),
+        ({"SLURM_NTASKS": "2", "SLURM_STEP_NUM_NODES": "2", "JAX_LOCAL_DEVICE_IDS": "0"}, "0"),
+        ({"OMPI_COMM_WORLD_LOCAL_SIZE": "1"}, "all"),
+        ({"OMPI_COMM_WORLD_LOCAL_SIZE": "4"}, "0"),
+    ],
+)
+def test_a_process_that_has_a_host_to_itself_gets_all_its_gpus(monkeypatch, variables, visible):
+    """The stand-in for joining does what JAX does under Slurm and Open MPI."""
+    settings, name = {}, "jax_cuda_visible_devices"
+    assert name in jax.config.values
+    monkeypatch.setattr(os, "environ", variables)
+    monkeypatch.setattr(jax.config, "update", settings.__setitem__)
+    monkeypatch.setattr(jax.distributed, "initialize", lambda *a, **k: settings.update({name: "0"}))
+    join_hosts({"distributed": True, "coordinator": None, "processes": None, "process_id": None})
+    assert settings[name] == visible

@@ -13,7 +13,10 @@ from helpers import error, logged, normal, sharpjax_command
 from PIL import Image
 
 import sharpjax
+from sharpjax.families.i2sb import i2sb_variances
+from sharpjax.jobs.priors import training
 from sharpjax.jobs.priors.training import DOMAINS
+from sharpjax.priors.description import describe, described
 from sharpjax.priors.networks.adm import ADM
 from sharpjax.priors.networks.adm_import import import_adm, public_name
 from sharpjax.priors.networks.weights import weights_of, with_weights
@@ -55,7 +58,8 @@ def test_the_large_preset_has_the_public_networks_weights():
 def test_imported_weights_give_pytorchs_output(tmp_path):
     stored, path = np.load(STORED), tmp_path / "adm.safetensors"
     weights = seeded(json.loads(stored["shapes"].item()))
-    safetensors.numpy.save_file({f"model.{name}": a for name, a in weights.items()}, path)
+    raw = {"a.time_embed.0.weight": np.zeros(1), "net.time_embed.0.weight": np.zeros(1)}
+    safetensors.numpy.save_file(raw | {f"ema.{name}": a for name, a in weights.items()}, path)
     network = import_adm(path, outline("photo", "adm-medium"))
     out = jax.jit(lambda n, x: n(x, TIME))(network, stored["x"].transpose(0, 2, 3, 1))
     assert error(out.transpose(0, 3, 1, 2), stored["out"]) < 1e-4
@@ -64,6 +68,19 @@ def test_imported_weights_give_pytorchs_output(tmp_path):
     path.write_bytes(b"\x80\x04a pickle")
     with pytest.raises(sharpjax.SharpjaxError, match="convert"):
         import_adm(path, network)
+
+
+def test_imported_deblurring_weights_get_their_own_schedule_and_keep_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(training, "import_adm", lambda path, network: network)
+    settings = Settings("photo", network="adm-tiny", form="paper")
+    prior = jax.eval_shape(
+        lambda: training._starting_prior(settings, DOMAINS["photo"], "i2sb.safetensors")
+    )
+    stored = jax.eval_shape(lambda: described(json.loads(json.dumps(describe(prior)))))
+    betas = np.diff(i2sb_variances(stored.scaling.beta_max), prepend=0)
+    assert betas[[0, 499, 500]] == pytest.approx(
+        [1e-4, *[(0.01 + 0.021623 * 499 / 999) ** 2] * 2], 1e-4
+    )
 
 
 def test_an_adm_trains_and_loads(tmp_path):

@@ -27,8 +27,8 @@ import sharpjax
 from sharpjax._core.linalg import abs2, noise_like
 from sharpjax.families.mask import MaskDegradation
 from sharpjax.io.scans.scan import Hints
-from sharpjax.mri.training import corpus
-from sharpjax.mri.training.measurements import Strip, line_weights, split
+from sharpjax.mri.training import corpus, packing
+from sharpjax.mri.training.measurements import RawSlice, Strip, line_weights, split
 from sharpjax.mri.training.pairs import measurement_loss
 from sharpjax.priors import store
 from sharpjax.priors.exact import GaussianPrior
@@ -145,6 +145,17 @@ def test_maps_are_computed_once_and_again_if_the_cache_is_damaged(tmp_path, monk
     min((tmp_path / "cache").rglob("*.npz")).write_bytes(b"PK")
     assert np.array_equal(corpus.raw_slices(folder, None, Hints())[0].maps, maps)
     assert len(calls) == 3
+
+
+def test_a_cached_slice_keeps_its_samples_and_nearly_its_maps():
+    shape = (320, 368)
+    maps, masks = ring_maps(shape, 12), np.stack([lines(368, 4), lines(368, 5)])
+    raw = RawSlice(normal(0, (2, 12, *shape)) * masks[:, None, None], maps, 0.1)
+    packed = packing.pack_samples(raw)
+    back = packing.samples(packed)
+    assert np.array_equal(back.ys, raw.ys)
+    assert error(back.maps, maps) < 1e-3
+    assert sum(a.nbytes for a in packed.values()) < 8 * np.count_nonzero(raw.ys) + 2e6
 
 
 def test_tuning_on_held_out_lines_repairs_a_bad_strength(tmp_path):

@@ -1,6 +1,5 @@
 """Many photographs, from a folder or from tensorflow-datasets."""
 
-import functools
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -22,8 +21,7 @@ def read_photos(source: str) -> Sequence[np.ndarray]:
         raise SharpjaxError(
             f"There are no {', '.join(PICTURES)} files in {source}. Name a folder that has some."
         )
-    read = functools.lru_cache(REMEMBERED)(lambda index: _rgb(read_picture(paths[index]).pixels))
-    return Lazy(len(paths), read)
+    return Lazy(len(paths), lambda index: _rgb(read_picture(paths[index]).pixels), REMEMBERED)
 
 
 def _read_tfds(name: str) -> Sequence[np.ndarray]:
@@ -42,7 +40,7 @@ def _read_tfds(name: str) -> Sequence[np.ndarray]:
     except Exception as error:  # TFDS raises many types, with long messages.
         raise SharpjaxError(
             f"Cannot open the data set {name!r} ({str(error).splitlines()[0][:200]}). Prepare it "
-            "first, with tfds build --file_format=array_record."
+            "first, with tfds build --file_format=array_record, which needs TensorFlow."
         ) from error
     images = [k for k, f in builder.info.features.items() if isinstance(f, tfds.features.Image)]
     if not images:

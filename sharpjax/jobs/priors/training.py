@@ -33,6 +33,7 @@ def train_prior(
     validation: str | None,
     save_every: int,
     say: Callable[[str], None],
+    workers: int | None = None,
 ) -> Path:
     """Train in the folder `run` with the `given` settings, and return its last checkpoint."""
     imported = start is not None and start.endswith(".safetensors")
@@ -43,9 +44,7 @@ def train_prior(
     held = Data(validation or "", hints=data.hints)
     cases = domain.cases(held, VALIDATION_IMAGES) if validation else []
     try:
-        return loop.train(
-            settings, domain, course, run, start=first, validation=cases, save_every=save_every
-        )
+        return loop.train(settings, domain, course, run, first, cases, save_every, workers)
     except (MemoryError, jax.errors.JaxRuntimeError) as error:
         if not isinstance(error, MemoryError) and "of memory" not in str(error):
             raise
@@ -95,4 +94,6 @@ def _starting_prior(settings: Settings, domain: Domain, start: str) -> NetworkPr
     prior = untrained(settings, domain)
     if not isinstance(prior.network, ADM):
         raise SharpjaxError(f"{start} must hold an ADM U-Net: say which, with `network`.")
-    return dataclasses.replace(prior, network=import_adm(Path(start), prior.network))
+    network = import_adm(Path(start), prior.network)
+    scaling = dataclasses.replace(prior.scaling, beta_max=domain.imported_beta_max)
+    return dataclasses.replace(prior, network=network, scaling=scaling)

@@ -52,17 +52,22 @@ class BatchSolver:
         self._turn = threading.Lock()
 
     def __call__(self, problems: Sequence[Posed]) -> list[Solved]:
-        # A short batch is filled with repeats, so that it needs no compilation of its own.
+        solved = jax.device_get(self.run(self.placed(problems)))
+        return [jax.tree.map(operator.itemgetter(i), solved) for i in range(len(problems))]
+
+    def placed(self, problems: Sequence[Posed]) -> Posed:
+        """A short batch is filled with repeats, so that it needs no compilation of its own."""
         filled = ([*problems] * self.size)[: self.size]
         stacked = jax.tree.map(lambda *arrays: np.stack(arrays), *filled)
-        spread = jax.device_put(stacked, jax.NamedSharding(self._mesh, jax.P(devices.AXIS)))
+        return jax.device_put(stacked, jax.NamedSharding(self._mesh, jax.P(devices.AXIS)))  # type: ignore[no-any-return]
+
+    def run(self, spread: Posed) -> Solved:
         with self._turn:
-            if (key := form(stacked)) not in self._programs:
+            if (key := form(spread)) not in self._programs:
                 self._programs[key] = self._compile(spread)
         solve, assess = self._programs[key]
         solved = solve(spread, self._means)
-        solved = jax.device_get(solved._replace(error=assess((spread, solved.x), self._means)))
-        return [jax.tree.map(operator.itemgetter(i), solved) for i in range(len(problems))]
+        return solved._replace(error=assess((spread, solved.x), self._means))  # type: ignore[no-any-return]
 
     def _compile(self, batch: Posed) -> list[jax.stages.Compiled]:
         """The error has a program of its own, so that asking for it cannot change the image."""

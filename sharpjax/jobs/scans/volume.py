@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from sharpjax._core.errors import SharpjaxError
 from sharpjax._runtime import devices
-from sharpjax._runtime.threads import MOST_CORES, cores, in_threads
+from sharpjax._runtime.threads import MOST_CORES, cores, in_batches, in_threads
 from sharpjax.jobs.scans.hosts import share_out
 from sharpjax.jobs.scans.options import Options
 from sharpjax.jobs.scans.results import Results
@@ -71,11 +71,10 @@ class Volume:
         def complete(batch: list[Numbered]) -> list[tuple[Sequence[Finished], Solved, Report]]:
             return list(map(_finish, batch, solve([task.problem for _, task in batch])))
 
-        batches = _batches(tasks, solve.size)
-        for results in in_threads(complete, batches, workers if solve.size == 1 else 2):
-            for frames, solved, report in results:
-                self.report.absorb(report.findings())
-                yield from ((frame, solved) for frame in frames)
+        threads = workers if solve.size == 1 else 2
+        for frames, solved, report in in_batches(complete, tasks, _form, solve.size, threads):
+            self.report.absorb(report.findings())
+            yield from ((frame, solved) for frame in frames)
 
     def _prepare(self, index: int) -> tuple[int, Sequence[Task], Report]:
         report, raw = Report(), self.source.read(index)
@@ -90,10 +89,8 @@ class Volume:
             yield from ((index, tasks, place) for place in range(len(tasks)))
 
 
-def _batches(tasks: Iterator[Numbered], size: int) -> Iterator[list[Numbered]]:
-    for _, alike in itertools.groupby(tasks, lambda numbered: form(numbered[1].problem)):
-        while batch := list(itertools.islice(alike, size)):
-            yield batch
+def _form(numbered: Numbered) -> object:
+    return form(numbered[1].problem)
 
 
 def _finish(numbered: Numbered, solved: Solved) -> tuple[Sequence[Finished], Solved, Report]:

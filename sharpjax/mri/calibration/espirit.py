@@ -79,7 +79,7 @@ def eigenmaps(y: Array, sets: int, kernel: int, noise: Array) -> tuple[Array, Ar
     grids = [np.linspace(0, n - 1, min(n, GRID)) for n in sizes]
     operator = _on_grid(taps, grids, sizes)
     vectors, values = _leading_vectors(operator, _starts(centre, grids, sizes)[:sets])
-    rows, columns = (_interpolation(g, n) for g, n in zip(grids, sizes, strict=True))
+    rows, columns = (interpolation(g, n) for g, n in zip(grids, sizes, strict=True))
     maps, values = (
         einsum("rx,cy,...xy->...rc", rows.astype(a.dtype), columns.astype(a.dtype), a)
         for a in (vectors, values)
@@ -153,5 +153,6 @@ def _leading_vectors(operator: Array, starts: Array) -> tuple[Array, Array]:
     return vectors, values[-1]
 
 
-def _interpolation(grid: np.ndarray, size: int) -> np.ndarray:
+def interpolation(grid: np.ndarray, size: int) -> np.ndarray:
+    """The matrix that takes values at the grid's places, linearly, to each of `size` pixels."""
     return np.stack([np.interp(np.arange(size), grid, unit) for unit in np.eye(len(grid))], 1)

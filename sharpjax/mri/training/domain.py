@@ -9,14 +9,14 @@ from jax import Array
 
 from sharpjax._core.errors import SharpjaxError
 from sharpjax.families.mask import MaskFamily
-from sharpjax.io.datasets import Lazy, files_in, spread
+from sharpjax.io.datasets import files_in, spread
 from sharpjax.io.pictures.datasets import read_photos
 from sharpjax.io.scans.formats import SUFFIXES
 from sharpjax.mri.training.cases import magnitude_case, raw_case
-from sharpjax.mri.training.corpus import raw_slices
+from sharpjax.mri.training.corpus import raw_slices, reference_planes
 from sharpjax.mri.training.end_to_end import spicer_loss, supervised_loss
 from sharpjax.mri.training.estimates import estimates
-from sharpjax.mri.training.measurements import MeasurementStrips, RawSlice
+from sharpjax.mri.training.measurements import MeasurementStrips
 from sharpjax.mri.training.pairs import measurement_loss
 from sharpjax.mri.training.patches import ScanPatches, planes_of
 from sharpjax.mri.training.problems import ScanProblems
@@ -114,13 +114,14 @@ class Scans(Domain):
             planes = [planes_of(image, level=1) for image in read_slices(folder)]
             say(f"{len(planes)} slices and {len(photos)} photographs")
             return lambda step, prior: examples(planes)
+        if settings.supervision == "references":
+            images = reference_planes(folder, data.hints)
+            say(f"{len(images)} raw slices and {len(photos)} photographs")
+            return lambda step, prior: examples(images)
         slices = raw_slices(folder, data.pairs, data.hints)
         say(f"{len(slices)} raw slices and {len(photos)} photographs")
         if settings.literal:
             return lambda step, prior: MeasurementStrips(slices, settings.patch[0])
-        if settings.supervision == "references":
-            images = _references(slices, folder)
-            return lambda step, prior: examples(images)
         return lambda step, prior: examples(
             estimates(slices, prior, trained or step > 0, run, step)
         )
@@ -145,12 +146,3 @@ def _holds_volumes(folder: Path) -> bool:
             f"{scans[0].name}. Keep one kind in it."
         )
     return bool(volumes)
-
-
-def _references(slices: Sequence[RawSlice], folder: Path) -> Sequence[np.ndarray]:
-    if not all(raw.full for raw in slices):
-        raise SharpjaxError(
-            f"{folder} holds undersampled scans, which give no references. Add `split`, or `pairs` "
-            "if each was measured twice."
-        )
-    return Lazy(len(slices), lambda index: planes_of(slices[index].zero_filled()))

@@ -41,7 +41,7 @@ def import_adm(path: Path, network: ADM) -> ADM:
     """`network` with the file's weights.
 
     A prefix on all names is ignored, as are schedules and the output channels of a learned
-    variance.
+    variance. Of several sets of weights, the averaged one ("ema") is taken.
     """
     try:
         arrays = safetensors.numpy.load_file(path)
@@ -50,7 +50,8 @@ def import_adm(path: Path, network: ADM) -> ADM:
             f"Cannot read {path} as safetensors ({error}). PyTorch's own files are pickles: "
             "convert one with safetensors.torch.save_file."
         ) from error
-    prefix = next((name.removesuffix(ANCHOR) for name in arrays if name.endswith(ANCHOR)), "")
+    prefixes = [name.removesuffix(ANCHOR) for name in arrays if name.endswith(ANCHOR)]
+    prefix = max(prefixes, key=lambda prefix: "ema" in prefix.lower(), default="")
     cure = "Choose the `network` that the file was made for."
     weights = {}
     for name, ours in weights_of(network).items():
