@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks smoke
+.PHONY: demo test slow lint notebooks smoke
 
 demo: $(VENV)/installed
 	$(BIN)/sharpjax demo
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
+slow: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n 2 -m slow
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

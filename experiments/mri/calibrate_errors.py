@@ -32,9 +32,9 @@ from sharpjax.solvers.fast import for_speed
 from sharpjax.training.validation import Case
 
 SMOKE = ("{data} 2 5 {out}/model.json {out}/plot.png",)
-# Too small a map does more harm than too large a one, so it is raised until this share of the
-# validation problems are no worse than it says.
-CAUTION = 0.75
+# Each model is raised until this share of the validation problems are no worse than it says. Too
+# small a map does more harm than too large a one; the quick model gives only a PSNR.
+CAUTION = {"quick": 0.5, "thorough": 0.75}
 SHAPE, WIDTH, PIXELS, BATCH = (32, 160), 32, 600, 2048
 
 
@@ -133,7 +133,7 @@ def main(
         weights = fit(train["features"][columns], train["squared"], int(updates))
         told = np.exp(model.log_error(weights, held["features"][columns]))
         miss = 10 * np.log10(held["squared"].mean(1) / told.mean(1))
-        margin = np.quantile(miss, CAUTION)
+        margin = np.quantile(miss, CAUTION[name])
         weights["bias"] += margin * np.log(10) / 10
         print(f"{name}: mean miss {abs(miss).mean():.2f} dB, then a margin of {margin:.2f} dB")
         stored[name] = {k: np.round(np.float64(v), 4).tolist() for k, v in weights.items()}

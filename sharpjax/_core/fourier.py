@@ -47,6 +47,12 @@ def sampled(kspace: np.ndarray) -> np.ndarray:
     return np.asarray(kspace.any(0))
 
 
+def span(where: np.ndarray) -> int:
+    """The samples in the least rectangle that holds all those measured."""
+    rows, columns = (np.flatnonzero(where.any(axis)) for axis in (1, 0))
+    return int((np.ptp(rows) + 1) * (np.ptp(columns) + 1)) if where.any() else 0
+
+
 def pattern(kspace: np.ndarray) -> np.ndarray:
     """`sampled` as a mask: (phase,) if whole lines were measured, else (readout, phase)."""
     mask = sampled(kspace)

@@ -14,8 +14,7 @@ from sharpjax.mri.report import Report
 from sharpjax.mri.spikes import without_spikes
 from sharpjax.mri.stages import Choices, Details, Finished, Posed, Sampling, Slice, Solved, Task
 from sharpjax.mri.survey import scanned_noise
-from sharpjax.operators.centre_noise import centre_noise
-from sharpjax.operators.kspace_noise import kspace_noise
+from sharpjax.operators.centre_noise import cautious_noise
 
 MODEL_ERROR = 0.02
 SPARE_RATE = 0.5
@@ -33,7 +32,7 @@ class Cartesian(Sampling):
         def pose(frame: int) -> Task:
             kspace, spikes = without_spikes(raw.frames[frame]) if frame else first
             y, A = shared.problem(kspace)
-            noise = float(max(kspace_noise(y), centre_noise(y, A.maps)) if known is None else known)
+            noise = float(cautious_noise(y, A.maps) if known is None else known)
             problem = Posed(y, A, np.float32(noise))  # type: ignore[arg-type]
             return Task(problem, Frame(raw, shared, kspace, y, noise, spikes).finish)
 
@@ -105,9 +104,8 @@ class Frame:
         if alone and not where[*(slice(n // 2 - 1, n // 2 + 2) for n in where.shape)].any():
             report.doubt("centre", number)
         # Padding and partial Fourier are no acceleration.
-        rows, columns = (np.flatnonzero(where.any(axis)) for axis in (1, 0))
-        rate = (np.ptp(rows) + 1) * (np.ptp(columns) + 1) / where.sum()
-        whole = where.sum() > 0.99 * len(rows) * len(columns)
+        rate = fourier.span(where) / where.sum()
+        whole = where.sum() > 0.99 * where.any(0).sum() * where.any(1).sum()
         if alone and rate > SPARE_RATE + diagnosis.supported_rate(maps[0], whole):
             report.doubt("acceleration", number)
 

@@ -27,11 +27,8 @@ def unmeasured_noise(measured: np.ndarray, noise: float) -> float:
     reads the same at every acceleration.
     """
     where = fourier.sampled(measured)
-    rows, columns = (np.flatnonzero(where.any(axis)) for axis in (1, 0))
-    span = (np.ptp(rows) + 1) * (np.ptp(columns) + 1) if where.any() else 0
-    return float(
-        noise * np.sqrt(2 * measured.any((1, 2)).sum() * (span - where.sum()) / where.size)
-    )
+    missing = (fourier.span(where) - where.sum()) / where.size
+    return float(noise * np.sqrt(2 * measured.any((1, 2)).sum() * missing))
 
 
 def completed(measured: np.ndarray, predicted: np.ndarray, trust: float) -> np.ndarray:

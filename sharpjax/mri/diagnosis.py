@@ -7,6 +7,7 @@ import numpy as np
 from sharpjax._core import fourier
 
 INFORMATIVE = 1.5
+SLACK = 1.1  # One line's noise may exceed the estimate by chance.
 CENTRE = 6
 WRONG_MAPS = 0.15
 STRAY = 0.15
@@ -35,7 +36,7 @@ def line_sizes(kspace: np.ndarray, where: np.ndarray) -> np.ndarray:
 
 def misfit(signal: np.ndarray, residual: np.ndarray, noise: float) -> Misfit:
     """From the `line_sizes` of the samples and of their residual."""
-    excess = np.sqrt(np.maximum(residual**2 - noise**2, 0))
+    excess = np.sqrt(np.maximum(residual**2 - (SLACK * noise) ** 2, 0))
     central = np.abs(np.arange(len(signal)) - len(signal) // 2) <= CENTRE
     informative = signal > INFORMATIVE * noise
     if not (central & informative).any():

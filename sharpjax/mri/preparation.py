@@ -88,7 +88,7 @@ class Preparation:
 
     def placed_error(self, error: np.ndarray) -> np.ndarray:
         """An error map (set, row, column) on the final grid. It is smooth, so nothing rings."""
-        error = fourier.root_sum_of_squares(error)
+        error = fourier.root_sum_of_squares(error * self.maps.any(1))
         error = error.T if self._turned else error
         if self._scan.grid not in (None, self._scan.shape[1:]):
             zoom = np.divide(self._scan.grid, self._scan.shape[1:])

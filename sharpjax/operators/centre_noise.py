@@ -4,9 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from sharpjax.operators.kspace_noise import kspace_noise
+
 LINES, ROW_STEP = 32, 4
 QUANTILE, ITS_Z_SCORE = 0.3, -0.524
 MARGIN = 1.3
+
+
+def cautious_noise(y: Any, maps: Any) -> Any:
+    """The larger of the estimates from the edge of k-space and from its centre."""
+    return y.__array_namespace__().maximum(kspace_noise(y), centre_noise(y, maps))
 
 
 def centre_noise(y: Any, maps: Any) -> Any:

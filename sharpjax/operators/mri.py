@@ -12,8 +12,7 @@ from sharpjax._core.errors import SharpjaxError
 from sharpjax._core.linalg import Scalar, abs2, fft2c, ifft2c, inner, safe_divide, safe_sqrt
 from sharpjax._core.pytree import pytree
 from sharpjax.operators.base import Operator
-from sharpjax.operators.centre_noise import centre_noise
-from sharpjax.operators.kspace_noise import kspace_noise
+from sharpjax.operators.centre_noise import cautious_noise
 
 BLOCK_ROWS = 8
 MOST_SETS = 4
@@ -80,8 +79,7 @@ class MRI(Operator):
         return jnp.where(self._weights(y) != 0, y, 0)
 
     def noise(self, y: Array) -> Array:
-        y = self.measured(y)
-        return jnp.maximum(kspace_noise(y), centre_noise(y, self.maps)).astype(y.real.dtype)
+        return jnp.asarray(cautious_noise(self.measured(y), self.maps), y.real.dtype)
 
     def check(self, y: Array) -> None:
         self._check_arrays()

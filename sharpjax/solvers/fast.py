@@ -1,7 +1,7 @@
 """The default solver: ShaRP's stochastic restoration inside an annealed ADMM iteration."""
 
 import dataclasses
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +16,8 @@ from sharpjax.solvers.problem import Problem
 from sharpjax.solvers.schedules.annealing import Annealing
 from sharpjax.solvers.schedules.base import Schedule, Stage
 from sharpjax.solvers.schedules.settling import Settling, distance
+
+S = TypeVar("S", bound=Solver)
 
 
 class State(NamedTuple):
@@ -135,7 +137,7 @@ class FastShaRP(Solver):
         return problem.data_step(z, weight, iterations, guess)
 
 
-def for_speed(solver: Solver) -> Solver:
+def for_speed(solver: S) -> S:
     """A tuned solver that gives the same image sooner, at the price of an approximate gradient."""
     if not isinstance(solver, FastShaRP) or solver.schedule is None:
         return solver

@@ -13,7 +13,7 @@ from sharpjax._core.linalg import abs2
 from sharpjax._runtime.loops import inside_loop
 from sharpjax.priors.network import NetworkPrior
 from sharpjax.priors.networks.weights import Weights
-from sharpjax.solvers.fast import FastShaRP, State
+from sharpjax.solvers.fast import FastShaRP, State, for_speed
 from sharpjax.solvers.problem import pose
 from sharpjax.training.settings import Settings
 from sharpjax.training.validation import Case
@@ -44,8 +44,8 @@ def learned(weights: Weights) -> Weights:
 def solver_with(prior: NetworkPrior, constants: Weights) -> FastShaRP:
     solver, fields = FastShaRP().tuned(prior), dict(constants)
     momentum = fields.pop("momentum", solver.momentum)
-    schedule = dataclasses.replace(solver.schedule, implicit=True, **fields)  # type: ignore[arg-type]
-    return dataclasses.replace(solver, momentum=momentum, schedule=schedule)
+    schedule = dataclasses.replace(solver.schedule, **fields)  # type: ignore[arg-type]
+    return for_speed(dataclasses.replace(solver, momentum=momentum, schedule=schedule))
 
 
 def solving_loss(

@@ -38,9 +38,8 @@ def saved(path, array):
 def prepared(path, **settings):
     options, report = Options(**settings), Report()
     source, sampling = open_source(path, options)
-    return sampling.prepare(
-        source.read(0), options.choices(source.strong_coils), report
-    ), report.facts
+    choices = options.choices(source.strong_coils)
+    return sampling.prepare(source.read(0), choices, report), report.facts
 
 
 def test_spokes_give_the_image_from_barts_files_and_from_ismrmrd(tmp_path):
@@ -88,6 +87,41 @@ def test_a_continuous_radial_scan_is_cut_into_coupled_frames(tmp_path):
     )
     assert error(movie, truth) < 0.1
     assert error(movie - movie.mean(0), truth - truth.mean(0)) < 0.7
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("kind", ["radial", "cine", "radial cine"])
+def test_trajectories_and_series_get_an_error_map_a_report_maps_and_a_residual(tmp_path, kind):
+    frames, trajectory = (MOVIE if "cine" in kind else COILS[None]), spokes(8 * FRAMES, 2 * SIDE)
+    if kind == "cine":
+        y, given = fft(MOVIE) * INTERLEAVED, TIME
+    else:
+        shots = np.split(trajectory, FRAMES)[: len(frames)]
+        y = np.concatenate(list(map(fourier_sum, frames, shots)), 1)
+        given = {"trajectory": saved(tmp_path / "t.npy", np.concatenate(shots)), "matrix": SIDE}
+        given |= {"frame_spokes": 8} if "cine" in kind else {}
+    files = {name: tmp_path / f"{name}.npy" for name in ("error_map", "save_maps", "save_residual")}
+    path, page = saved(tmp_path / "y.npy", y), tmp_path / "x.html"
+    result = sharpjax.reconstruct(path, steps=6, report=page, **given, **files)
+    wrong, expected = (
+        abs(result.image) - np.linalg.norm(frames, axis=1),
+        np.load(files["error_map"]),
+    )
+    assert expected.shape == result.image.shape
+    assert 0.4 < np.linalg.norm(wrong) / np.linalg.norm(expected) < 2.5
+    assert 0 < np.linalg.norm(np.load(files["save_residual"])) < 0.1 * np.linalg.norm(y)
+    assert np.load(files["save_maps"]).shape[-3:] == COILS.shape
+    assert "predicted PSNR" in page.read_text()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_a_long_series_is_solved_in_windows_without_seams(tmp_path):
+    movie, masks = np.tile(MOVIE, (50, 1, 1, 1)), np.tile(INTERLEAVED, (50, 1, 1, 1))
+    result = sharpjax.reconstruct(saved(tmp_path / "y.npy", fft(movie) * masks), steps=4, **TIME)
+    assert "together in 13 windows" in result.facts["coupling"]
+    assert max(map(error, abs(result.image), np.linalg.norm(movie, axis=1))) < 0.1
 
 
 def test_options_of_the_other_sampling_are_refused(tmp_path):

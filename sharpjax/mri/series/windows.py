@@ -7,6 +7,7 @@ import operator
 from collections.abc import Sequence
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -51,7 +52,8 @@ class Coupled(Posed):
     def error(
         self, x: Array, prior: Prior, solver: Solver, key: Array, asked: bool
     ) -> Array | None:
-        return super().error(x, self._around(prior), solver, key, asked)
+        noise = self.noise / jnp.where(self.coupling.dephased > 0, 1, UNSHARED)
+        return Posed(self.y, self.A, noise).error(x, self._around(prior), solver, key, asked)
 
     def _around(self, prior: Prior) -> Prior:
         return SeriesPrior(prior, prior.family, self.coupling)

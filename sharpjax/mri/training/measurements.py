@@ -41,8 +41,7 @@ class RawSlice(NamedTuple):
     def full(self) -> bool:
         """Whether nothing is missing but padding at the edges of k-space."""
         mask = np.asarray(self.ys.any((0, 1)))
-        spans = (np.ptp(np.flatnonzero(mask.any(axis))) + 1 for axis in (0, 1))
-        return bool(mask.sum() >= 0.99 * np.prod(list(spans)))
+        return bool(mask.sum() >= 0.99 * fourier.span(mask))
 
     def zero_filled(self) -> np.ndarray:
         return np.asarray(np.sum(self.maps.conj() * fourier.to_image(self.problem()[0]), 0))

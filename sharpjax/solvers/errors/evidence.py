@@ -16,7 +16,7 @@ TYPICAL_DETAIL = 0.04
 SHIFT = 2.5
 SHORTEST = 160  # A shorter side is moved less, since a steep phase is a harder problem.
 ITERATIONS = 4
-TINY = 1e-7
+EMPTY, TINY = 0.05, 1e-7
 
 
 class Evidence(NamedTuple):
@@ -24,7 +24,7 @@ class Evidence(NamedTuple):
 
     Attributes:
         features: logarithms of local energies, along a last axis.
-        missing: the share of the image's dimensions that A does not measure.
+        missing: the share of the body's dimensions that A does not measure.
         misfit: the energy of the measurements that the image does not explain.
     """
 
@@ -47,8 +47,9 @@ def evidence(problem: Problem, x: Array, repeated: Array | None = None) -> Evide
     guessed, needed = jax.lax.map(unmeasured, jnp.stack([detail, shifted(detail)]))
     probe = noise_like(jax.random.key(0), x)
     fitted, passed = jax.lax.map(A.normal, jnp.stack([x, probe]))
-    missing = jnp.clip(1 - inner(probe, passed) / inner(probe, probe) / problem.gain, 0, 1)
     size = safe_sqrt(abs2(x))
+    body = (size + EMPTY * size.mean() + TINY) * probe  # Cropped maps miss nothing in empty space.
+    missing = jnp.clip(1 - inner(body, passed) / inner(body, probe) / problem.gain, 0, 1)
     edges = (size - smooth(size, DETAIL_WIDTH / 2, axes)).astype(x.dtype)
     images = [x, detail, edges, guessed, needed, (problem.back - fitted) / problem.gain]
     energies = jnp.stack([halved(abs2(planes(A.crop(image)))) for image in images])
