@@ -166,6 +166,7 @@ def test_a_kill_while_writing_keeps_the_old_output(tmp_path):
     assert [p.name for p in tmp_path.iterdir() if not p.name.startswith(".")] == ["x.npy"]
 
 
+@pytest.mark.slow
 def test_a_second_run_compiles_nothing_and_a_bad_cache_is_harmless(scan, quick, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(scan.parent / "cache"))
     programs, output = scan.parent / "cache" / "sharpjax" / "programs", scan.with_name("x.npy")

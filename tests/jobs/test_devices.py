@@ -63,6 +63,7 @@ def one_device(tmp_path_factory):
 
 
 @pytest.mark.parametrize("spread", [on_four_devices, on_two_hosts, in_parts, with_workers])
+@pytest.mark.slow
 def test_training_follows_the_same_curve_and_loads_on_one_device(tmp_path, one_device, spread):
     command, run = one_device
     spread(*command, "-o", tmp_path)
@@ -80,6 +81,7 @@ def test_bfloat16_follows_the_curve_closely_and_keeps_float32_weights(tmp_path, 
 
 
 @pytest.mark.parametrize("spread", [on_four_devices, on_two_hosts])
+@pytest.mark.slow
 def test_a_volume_comes_out_the_same(tmp_path, quick, spread):
     volume = np.stack([(1 + i) * head_kspace(seed=i) * lines(40) for i in range(5)])
     volume[3] = np.roll(volume[3], 12, 1)
@@ -92,6 +94,7 @@ def test_a_volume_comes_out_the_same(tmp_path, quick, spread):
     assert many["warnings"] == one["warnings"] != []
 
 
+@pytest.mark.slow
 def test_an_error_on_one_host_ends_both_and_leaves_nothing(tmp_path, quick, capfd):
     np.save(tmp_path / "y.npy", [head_kspace() * lines(40, 2, centre) for centre in (14, 1)])
     scan = (tmp_path / "y.npy", "-o", tmp_path / "x.npy", "--prior", quick["prior"])

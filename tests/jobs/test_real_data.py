@@ -17,6 +17,7 @@ def test_the_2x2_scan_needs_no_options(data):
     assert psnr(result.image, rss(full)) > 36
 
 
+@pytest.mark.slow
 def test_a_folded_head_gets_two_sets_and_no_ghost(data):
     path, options = (
         data / "scans" / "brain_foldover.mat",
@@ -45,9 +46,17 @@ def test_info_understands_each_file(data, monkeypatch, words, size, coils):
     )
 
 
+@pytest.mark.slow
 def test_the_demo_improves_on_both_baselines(tmp_path):
     said = sharpjax_command("demo", "-o", tmp_path / "demo.png").output
     zero_filled, scan, cubic, photo = map(float, re.findall(r"PSNR ([\d.]+)", said))
     assert scan > zero_filled + 6
     assert photo > cubic + 3
     assert np.asarray(Image.open(tmp_path / "demo.png")).std() > 20
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_real_motion_is_named(data):
+    with pytest.warns(UserWarning, match="as they do after motion"):
+        sharpjax.reconstruct(data / "breadth" / "head_moving.npy", undersample="uniform", rate=2)

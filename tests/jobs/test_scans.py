@@ -159,6 +159,7 @@ def test_a_larger_recon_matrix_means_interpolation(tmp_path, quick):
 
 @pytest.mark.filterwarnings("error:the lines of k-space disagree")
 @pytest.mark.parametrize("flags", ["-r 2 -C", "-a 2 -w 24 -C -n 0.01", "-a 3 -w 24 -n 0.01"])
+@pytest.mark.slow
 def test_the_ismrmrd_generators_files_need_no_options(tmp_path, flags):
     import h5py
 

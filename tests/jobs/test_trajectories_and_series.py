@@ -76,6 +76,7 @@ def test_full_and_unrelated_frames_stay_apart(tmp_path):
     assert (len(tasks), "predict little" in facts["frames"]) == (FRAMES, True)
 
 
+@pytest.mark.slow
 def test_a_continuous_radial_scan_is_cut_into_coupled_frames(tmp_path):
     trajectory = spokes(8 * FRAMES, 2 * SIDE)
     parts = map(fourier_sum, MOVIE, np.split(trajectory, FRAMES))

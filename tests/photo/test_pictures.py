@@ -78,6 +78,7 @@ def engine(prior, **settings):
     return Engine(prior, solver_for("fast", None, prior, 1, blurred=False), **settings)
 
 
+@pytest.mark.slow
 def test_tiles_match_the_whole(photo_prior):
     truth = skimage.data.astronaut()[20:276, 100:420] / 255
     A = sharpjax.SuperResolution(sharpjax.gaussian_kernel(1.25), 2)

@@ -31,6 +31,7 @@ def outline(domain, network):
 
 
 @pytest.mark.parametrize(("domain", "millions"), [("mri", 361), ("photo", 553)])
+@pytest.mark.slow
 def test_the_papers_networks_have_their_sizes_and_compute_what_numpy_does(domain, millions):
     """They compute at an eighth of their width."""
     network = outline(domain, f"adm-{domain}")
@@ -55,6 +56,7 @@ def test_the_large_preset_has_the_public_networks_weights():
     }
 
 
+@pytest.mark.slow
 def test_imported_weights_give_pytorchs_output(tmp_path):
     stored, path = np.load(STORED), tmp_path / "adm.safetensors"
     weights = seeded(json.loads(stored["shapes"].item()))
@@ -83,6 +85,7 @@ def test_imported_deblurring_weights_get_their_own_schedule_and_keep_it(tmp_path
     )
 
 
+@pytest.mark.slow
 def test_an_adm_trains_and_loads(tmp_path):
     Image.fromarray(skimage.data.coffee()).save(tmp_path / "coffee.png")
     command = ("train", "photo", tmp_path, "-o", tmp_path / "run", "--patch", 16, 16)

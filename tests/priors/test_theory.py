@@ -95,6 +95,7 @@ def test_theorem_1_in_closed_form_and_what_breaks_it(kind):
 
 
 @pytest.mark.parametrize("kind", FAMILIES)
+@pytest.mark.slow
 def test_theorem_1_for_mixtures(kind):
     A, family, _, x = setting(kind)
     prior, settings = mixture(x, family), {"sigma": SIGMA, "tau": TAU}

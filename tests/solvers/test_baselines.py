@@ -137,6 +137,7 @@ def test_samplers_against_their_variance_preserving_form(M, name):
 
 
 @pytest.mark.parametrize("name", ["dds", "ddnm", "diffpir", "dps"])
+@pytest.mark.slow
 def test_samplers_average_to_the_posterior_mean_of_a_white_prior(name):
     mask, mean = lines(12, 3, 2), np.full(SHAPE, 0.5, "c8")
     single = sharpjax.MRI(mask, np.ones((1, *SHAPE), "c8"))

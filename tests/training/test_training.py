@@ -110,6 +110,7 @@ loop.resume = resume
 
 
 @pytest.mark.parametrize(("steps", "victim"), [(5, "step-000000005"), (900, "logs")])
+@pytest.mark.slow
 def test_a_full_disk_is_named_and_leaves_the_last_checkpoint_whole(tmp_path, steps, victim):
     """A limit on the size of files stands in for it."""
     run = shutil.copytree(golden.STORED / "format-2", tmp_path / "run")
