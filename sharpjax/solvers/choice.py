@@ -61,7 +61,16 @@ def hurried(solver: Solver, effort: float) -> Solver:
         most = round(solver.schedule.most_steps * max(effort, 1))
         tolerance = solver.schedule.tolerance / effort**1.5
         schedule = dataclasses.replace(solver.schedule, tolerance=tolerance, most_steps=most)
-        return dataclasses.replace(solver, schedule=schedule)
+        solver = dataclasses.replace(solver, schedule=schedule)
+        return brisk(solver) if effort <= 0.5 else solver
     if "steps" not in vars(solver):
         return solver
     return dataclasses.replace(solver, steps=max(1, round(effort * solver.most_steps)))  # type: ignore[type-var]
+
+
+def brisk(solver: Solver) -> Solver:
+    """A tuned solver that cools as fast on a hard problem as on an easy one."""
+    if not isinstance(solver, FastShaRP) or not isinstance(solver.schedule, Settling):
+        return solver
+    schedule = dataclasses.replace(solver.schedule, hard_cooling=None)
+    return dataclasses.replace(solver, schedule=schedule)

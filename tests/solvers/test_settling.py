@@ -9,7 +9,7 @@ import pytest
 from helpers import error, fft, head_kspace, lines, normal, psnr, ring_maps, rss, tiny_prior
 
 import sharpjax
-from sharpjax.solvers.choice import hurried
+from sharpjax.solvers.choice import brisk, hurried
 from sharpjax.solvers.schedules.settling import Settling
 
 KEY, SHAPE = jax.random.key(0), (64, 56)
@@ -52,6 +52,21 @@ def test_going_on_does_not_hurt(mri_prior):
         with pytest.warns(UserWarning, match="after 48 steps"):
             long = run(name, mri_prior, patient)
         assert psnr(long.image, rss(FULL)) > psnr(run(name, mri_prior).image, rss(FULL)) - 0.1
+
+
+def test_a_hard_mask_cools_slowly_and_gains_by_it(mri_prior):
+    plates = np.kron(normal(0, (8, 7), "f4") > 0, np.ones((8, 8))) * np.pad(np.ones((48, 40)), 8)
+    y, quick = fft(MAPS[::2] * plates), brisk(sharpjax.FastShaRP().tuned(mri_prior))
+
+    def solved(mask, solver):
+        A = sharpjax.MRI(mask, MAPS[::2])
+        result = sharpjax.run(np.complex64(y), A, mri_prior, KEY, solver=solver, noise=0.001)
+        return int(result.steps), psnr(result.image, plates)
+
+    assert solved(MASKS["easy"], None) == pytest.approx(solved(MASKS["easy"], quick))
+    (steps, score), (fewer, lower) = (solved(MASKS["hard"], s) for s in (None, quick))
+    assert steps > fewer
+    assert score > lower + 1
 
 
 def test_effort_changes_the_tolerance_and_not_the_steps(mri_prior):

@@ -116,6 +116,7 @@ def test_total_variation_reaches_the_minimum_that_scipy_finds(float64):
 @pytest.mark.parametrize(
     ("how", "rounds"), [("pairs", 2), ("split", 1), ("pairs", 0), ("split", 0)]
 )
+@pytest.mark.slow
 def test_references_in_the_files_change_nothing(tmp_path, how, rounds):
     priors = []
     for name, target in (("true", rss(head_kspace())), ("false", normal(0, (48, 40), "f4"))):
@@ -158,6 +159,7 @@ def test_a_cached_slice_keeps_its_samples_and_nearly_its_maps():
     assert sum(a.nbytes for a in packed.values()) < 8 * np.count_nonzero(raw.ys) + 2e6
 
 
+@pytest.mark.slow
 def test_tuning_on_held_out_lines_repairs_a_bad_strength(tmp_path):
     folder, bad = write_scans(tmp_path / "y", 0), tmp_path / "bad"
     source = store.locate("mri-self")

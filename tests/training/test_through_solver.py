@@ -35,6 +35,7 @@ def test_patterns_have_about_the_rate_asked_for(rate):
     assert 0.8 / rate < np.median(shares) < 1 / rate + 0.12
 
 
+@pytest.mark.slow
 def test_the_command_learns_the_schedule_with_the_weights(tmp_path):
     nibabel.save(nibabel.Nifti1Image(head_image()[..., None], np.eye(4)), tmp_path / "a.nii")
     words = ("train", "mri", tmp_path, "-o", tmp_path / "run", "--through-solver", "--patch", 8, 16)
@@ -50,6 +51,7 @@ def test_the_command_learns_the_schedule_with_the_weights(tmp_path):
     assert sharpjax.FastShaRP().tuned(prior).steps is None
 
 
+@pytest.mark.slow
 def test_the_schedule_is_resumed_exactly(tmp_path):
     settings = Settings("mri", widths=(4,), blocks=(1,), through_solver=True)
     prior = untrained(settings, Scans())

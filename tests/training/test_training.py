@@ -39,6 +39,7 @@ def dying(function, calls=[]):
 """
 
 
+@pytest.mark.slow
 def test_a_run_killed_in_a_step_and_in_a_save_reaches_the_weights_of_an_unbroken_one(
     tmp_path, monkeypatch
 ):

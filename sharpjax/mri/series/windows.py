@@ -26,6 +26,7 @@ from sharpjax.operators.frames import Frames
 from sharpjax.operators.noncartesian import NonCartesianMRI
 from sharpjax.priors.base import Prior
 from sharpjax.solvers.base import Solver
+from sharpjax.solvers.choice import brisk
 
 MOST_FRAMES, LEAST_FRAMES, WINDOW_SAMPLES = 32, 8, 3 * 2**23
 MARGIN = 8
@@ -40,7 +41,8 @@ class Coupled(Posed):
     coupling: Coupling
 
     def solve(self, prior: Prior, solver: Solver, key: Array, strength: Scalar) -> Solved:
-        solved = super().solve(self._around(prior), solver, key, strength)
+        # Each frame alone looks harder than the series is.
+        solved = super().solve(self._around(prior), brisk(solver), key, strength)
 
         def with_unshared(x: Array) -> Array:
             A = self.A.widen(self.y)
@@ -53,7 +55,8 @@ class Coupled(Posed):
         self, x: Array, prior: Prior, solver: Solver, key: Array, asked: bool
     ) -> Array | None:
         noise = self.noise / jnp.where(self.coupling.dephased > 0, 1, UNSHARED)
-        return Posed(self.y, self.A, noise).error(x, self._around(prior), solver, key, asked)
+        posed = Posed(self.y, self.A, noise)
+        return posed.error(x, self._around(prior), brisk(solver), key, asked)
 
     def _around(self, prior: Prior) -> Prior:
         return SeriesPrior(prior, prior.family, self.coupling)

@@ -18,6 +18,7 @@ class Stage(NamedTuple):
     rise: Array  # of the noise level, over its last value
     averaged: Array  # how many restored images the mean is of
     drift: Array  # how far the last step moved that mean, over the last level
+    cooling: Array | None = None  # the share of its heat that a step keeps, if that is how it falls
 
 
 @pytree

@@ -1,21 +1,24 @@
 """A schedule that follows the image, and ends when that has stopped moving."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from scipy import ndimage
 
-from sharpjax._core.linalg import Scalar, abs2, safe_divide, safe_sqrt
+from sharpjax._core.linalg import PLANE, Scalar, abs2, inner, safe_divide, safe_sqrt
 from sharpjax._core.pytree import pytree, static
 from sharpjax.solvers.problem import Problem
 from sharpjax.solvers.schedules.base import Schedule, Stage
 
 WELL_SEEN, LEAST_SHARE = 0.4, 0.03
+EASY, HARD = 0.36, 0.48
+COOLING_SHARE = 0.5
+PROBE_WIDTH, PROBE_WEIGHT, PROBE_ITERATIONS = 1.0, 0.02, 6
 
 
 @pytree
 class Settling(Schedule):
     """The level is the hypotenuse of its last value and of a heat, which movement keeps up.
-
-    No step depends on the length of the run, so a short run is the start of a longer one.
 
     Attributes:
         cooling: the next heat is the hypotenuse of this share of the heat
@@ -25,6 +28,8 @@ class Settling(Schedule):
         forgetting: how quickly the mean drops earlier images while there is heat.
         tolerance: the run has settled when a step moves the mean by this share of the last level.
         most_steps: where it ends otherwise.
+        hard_cooling: if given, it replaces `cooling` where A misses much of an image's coarser
+            detail, which only a high level can restore; but the heat still goes within the run.
     """
 
     cooling: Scalar = 0.5
@@ -33,22 +38,24 @@ class Settling(Schedule):
     forgetting: Scalar = 2.0
     tolerance: Scalar = 0.1
     most_steps: int = static(48)
+    hard_cooling: Scalar | None = None
 
     def first(self, problem: Problem, steps: int) -> Stage:
         one = jnp.ones((), problem.start.real.dtype)
         rise = jnp.sqrt(1 + (self.first_level / self._last(problem, steps)) ** 2)
-        return Stage(rise.astype(one.dtype), one, one * jnp.inf)
+        cooling = one * self._cooling(problem, steps, rise)
+        return Stage(rise.astype(one.dtype), one, one * jnp.inf, cooling.astype(one.dtype))
 
     def following(
         self, problem: Problem, steps: int, stage: Stage, index: Array, z: Array, before: Array
     ) -> Stage:
         last = self._last(problem, steps)
         moved = distance(problem, z, before) / last
-        heat = self.cooling**2 * (stage.rise**2 - 1) + (self.reheating * moved) ** 2
+        heat = jnp.square(stage.cooling) * (stage.rise**2 - 1) + (self.reheating * moved) ** 2
         ceiling = self.first_level * self.ceiling_decay**index / last
         heat = jnp.minimum(heat, ceiling**2).astype(stage.rise.dtype)
         averaged = 1 + stage.averaged / (1 + self.forgetting * heat)
-        return Stage(jnp.sqrt(1 + heat), averaged.astype(heat.dtype), stage.drift)
+        return stage._replace(rise=jnp.sqrt(1 + heat), averaged=averaged.astype(heat.dtype))
 
     def first_weight(self, problem: Problem) -> Array:
         """Less where A all but misses a flat image.
@@ -63,8 +70,26 @@ class Settling(Schedule):
     def settled(self, stage: Stage) -> Array:
         return stage.drift < self.tolerance
 
+    def _cooling(self, problem: Problem, steps: int, rise: Array) -> Scalar:
+        if self.hard_cooling is None:
+            return self.cooling
+        hardness = jnp.clip((unseen(problem) - EASY) / (HARD - EASY), 0, 1)
+        in_time = rise ** (-1 / (COOLING_SHARE * steps))
+        slowest = jnp.maximum(jnp.minimum(self.hard_cooling, in_time), self.cooling)
+        return self.cooling + hardness * (slowest - self.cooling)
+
     def _last(self, problem: Problem, steps: int) -> Array:
         return self.last_level(problem, steps) * problem.strength
+
+
+def unseen(problem: Problem) -> Array:
+    """The share of a random texture, within the body, that a data step leaves to the prior."""
+    x, nothing = problem.start, jnp.zeros_like(problem.y)
+    noise = np.random.default_rng(0).standard_normal(x.shape, np.float32)
+    probe = safe_sqrt(abs2(x)) * ndimage.gaussian_filter(noise, PROBE_WIDTH, axes=PLANE)
+    probe, weight = probe.astype(x.dtype), PROBE_WEIGHT * problem.gain
+    left = problem.A.data_step(probe, nothing, weight, PROBE_ITERATIONS, back=0 * x, guess=probe)
+    return safe_divide(inner(probe, left), inner(probe, probe))
 
 
 def distance(problem: Problem, x: Array, other: Array) -> Array:
