@@ -31,7 +31,7 @@ QUICK_COMPILER = "--xla_backend_optimization_level=0"
 def scripts() -> dict[str, dict[str, tuple[str, ...]]]:
     """What each script declares, by its name. Nothing is imported, as its needs may be missing."""
     found = {}
-    for path in sorted(ROOT.glob("*/*.py")):
+    for path in sorted(set(ROOT.rglob("*.py")) - {Path(__file__)}):
         if '__name__ == "__main__"' in (text := path.read_text(encoding="utf-8")):
             name = ".".join(path.relative_to(ROOT.parent).with_suffix("").parts)
             found[name.removesuffix(".__main__")] = {
