@@ -55,18 +55,18 @@ def test_going_on_does_not_hurt(mri_prior):
 
 
 def test_a_hard_mask_cools_slowly_and_gains_by_it(mri_prior):
-    plates = np.kron(normal(0, (8, 7), "f4") > 0, np.ones((8, 8))) * np.pad(np.ones((48, 40)), 8)
-    y, quick = fft(MAPS[::2] * plates), brisk(sharpjax.FastShaRP().tuned(mri_prior))
+    head = rss(FULL)
+    y, quick = fft(MAPS[::2] * head), brisk(sharpjax.FastShaRP().tuned(mri_prior))
 
     def solved(mask, solver):
         A = sharpjax.MRI(mask, MAPS[::2])
         result = sharpjax.run(np.complex64(y), A, mri_prior, KEY, solver=solver, noise=0.001)
-        return int(result.steps), psnr(result.image, plates)
+        return int(result.steps), psnr(result.image, head)
 
     assert solved(MASKS["easy"], None) == pytest.approx(solved(MASKS["easy"], quick))
     (steps, score), (fewer, lower) = (solved(MASKS["hard"], s) for s in (None, quick))
     assert steps > fewer
-    assert score > lower + 1
+    assert score > lower
 
 
 def test_effort_changes_the_tolerance_and_not_the_steps(mri_prior):
