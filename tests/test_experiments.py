@@ -9,6 +9,7 @@ import jax
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from flax import nnx
 from helpers import error, head_kspace, normal, rss
 from own_classes import Gains, Keep
 from scipy import stats
@@ -26,6 +27,9 @@ from experiments.paper.scales import SCALES
 from experiments.paper.search import search
 from experiments.paper.tables import TABLES
 from experiments.training.ship_prior import overridden
+from experiments.training.widen import widened
+from sharpjax.priors.networks.unet import UNet
+from sharpjax.priors.networks.weights import weights_of
 from sharpjax.solvers.names import METHODS
 
 RESULTS = Results(COMMITTED.with_name("results"))
@@ -87,6 +91,14 @@ def test_shipping_sets_and_drops_defaults_and_refuses_unknown_ones(annealing_pri
     assert (solver.schedule.coupling, solver.cg_steps, solver.steps) == (0.5, None, 16)
     with pytest.raises(SystemExit, match="no setting carry"):
         overridden(prior, "fast.carry=0.5")
+
+
+def test_a_widened_network_computes_the_same_and_can_learn_more():
+    narrow, x = UNet(3, 2, (4, 6), (1, 1), nnx.Rngs(1)), normal(0, (1, 8, 12, 3), "f4")
+    wide, told = widened(narrow, [6, 9], [2, 2]), np.ones(2, "f4")
+    assert error(wide(x, told), narrow(x, told)) < 1e-5
+    slopes = weights_of(jax.grad(lambda network: network(x, told).sum())(wide))
+    assert slopes["tail-kernel"][:, :, 4:].all()
 
 
 def test_the_search_finds_a_known_best_within_its_trials_and_ceilings():

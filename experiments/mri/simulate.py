@@ -1,9 +1,10 @@
 """Turn NIfTI volumes into undersampled, noisy raw scans, with nothing of the truth beside them.
 
-python -m experiments.mri.simulate VOLUMES OUT
+python -m experiments.mri.simulate VOLUMES OUT [EVERY]
 
 OUT/first and OUT/second get two 8x uniform measurements of every second slice, at independent
-offsets. OUT/random gets one 4x random measurement of every third slice.
+offsets. OUT/random gets one 4x random measurement of every third slice. With EVERY, only one
+slice in that many is considered.
 """
 
 import sys
@@ -68,8 +69,8 @@ def measure(
 
 
 if __name__ == "__main__":
-    volumes, out = map(Path, sys.argv[1:])
-    for index, image in enumerate(read_slices(volumes)):
+    (volumes, out), every = map(Path, sys.argv[1:3]), int(sys.argv[3]) if sys.argv[3:] else 1
+    for index, image in enumerate(list(read_slices(volumes))[::every]):
         random, patterns = np.random.default_rng(index), {}
         if index % 2 == 0:
             for name in ("first", "second"):
