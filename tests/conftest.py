@@ -3,6 +3,7 @@ from pathlib import Path
 
 import jax
 import pytest
+from golden import FIRST_SELF
 from helpers import tiny_prior
 
 import sharpjax
@@ -42,7 +43,7 @@ def mri_prior():
 @pytest.fixture(scope="session")
 def annealing_prior():
     """A trained MRI prior whose schedule has a fixed length."""
-    return sharpjax.load_prior("mri-self")
+    return sharpjax.load_prior(FIRST_SELF)
 
 
 @pytest.fixture(scope="session")

@@ -21,6 +21,7 @@ import sharpjax
 from sharpjax.cli.main import main
 
 STORED = Path(__file__).parent / "stored"
+FIRST_SELF = STORED / "mri-self"  # As the first release shipped it.
 COMPARED = Path(__file__).parents[1] / "experiments" / "paper" / "weights"
 PHOTO = skimage.data.astronaut()[100:124, 200:232]
 TINY = ("--widths", "8,8", "--blocks", "1,1", "--batch", 2, "--patch", 16, 32, "--steps", 3)
@@ -45,7 +46,7 @@ def picture():
 
 def solved(name, method):
     y, A = picture() if "photo" in name else scan()
-    prior = sharpjax.load_prior(name if name == "mri-self" else COMPARED / name)
+    prior = sharpjax.load_prior(FIRST_SELF if name == "mri-self" else COMPARED / name)
     solver = sharpjax.method(method, **{} if method == name else {"steps": 4})
     return sharpjax.solve(y, A, prior, jax.random.key(0), solver=solver, noise=0.01)
 

@@ -6,7 +6,7 @@ It needs `bart` on the PATH and `pip install sigpy`; without `pip install deepin
 left out. The option sets glibc's allocator as our commands do, for every library here.
 
 The whole solves use priors whose schedule has a fixed length, which is what the port to deepinv
-follows: `mri-self`, and the photo restorer of the paper's tables.
+follows: `mri-self` of release 0.1.0, and the photo restorer of the paper's tables.
 """
 
 import importlib.util
@@ -38,6 +38,7 @@ from sharpjax.training.update import make_update
 SMOKE = ("",)
 NEEDS = ("bart", "sigpy")
 KEY, PHOTO_PRIOR = jax.random.key(0), COMMITTED / "photo-restorer"
+MRI_PRIOR = Path(__file__).parents[2] / "tests" / "stored" / "mri-self"
 SIDE, COILS, PHOTO = sized((320, 16, 256), (96, 4, 32))
 
 if PEER := bool(importlib.util.find_spec("deepinv")):
@@ -75,7 +76,7 @@ def mri(folder: Path) -> None:
     }
     race("ESPIRiT", rivals, 3)
 
-    prior, noise = sharpjax.load_prior("mri-self"), float(kspace_noise(y))
+    prior, noise = sharpjax.load_prior(MRI_PRIOR), float(kspace_noise(y))
     rivals = {"sharpjax": lambda: sharpjax.solve(y, A, prior, KEY, noise=noise)}
     if PEER:
         rivals["deepinv"] = peer.mri_solver(y, A, prior, noise)

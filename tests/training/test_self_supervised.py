@@ -7,6 +7,7 @@ import h5py
 import jax
 import numpy as np
 import pytest
+from golden import FIRST_SELF
 from helpers import (
     SMALL,
     error,
@@ -30,7 +31,6 @@ from sharpjax.io.scans.scan import Hints
 from sharpjax.mri.training import corpus, packing
 from sharpjax.mri.training.measurements import RawSlice, Strip, line_weights, split
 from sharpjax.mri.training.pairs import measurement_loss
-from sharpjax.priors import store
 from sharpjax.priors.exact import GaussianPrior
 from sharpjax.solvers.baselines.tv import TotalVariation
 from sharpjax.training.loss import draw_level
@@ -162,8 +162,7 @@ def test_a_cached_slice_keeps_its_samples_and_nearly_its_maps():
 @pytest.mark.slow
 def test_tuning_on_held_out_lines_repairs_a_bad_strength(tmp_path):
     folder, bad = write_scans(tmp_path / "y", 0), tmp_path / "bad"
-    source = store.locate("mri-self")
-    description = json.loads((shutil.copytree(source, bad) / "prior.json").read_text())
+    description = json.loads((shutil.copytree(FIRST_SELF, bad) / "prior.json").read_text())
     description["defaults"]["fast"]["strength"] = 30
     (bad / "prior.json").write_text(json.dumps(description))
 

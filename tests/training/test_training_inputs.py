@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pytest
 import skimage.data
+from golden import FIRST_SELF
 from helpers import SMALL, error, head_kspace, logged, sharpjax_command, write_cfl
 from PIL import Image
 
@@ -75,15 +76,15 @@ def test_a_bad_settings_file_is_explained(tmp_path, text, message):
     assert message in result.output
 
 
-def test_fine_tuning_on_raw_scans_starts_from_the_shipped_prior(tmp_path):
+def test_fine_tuning_on_raw_scans_starts_from_a_released_prior(tmp_path):
     (folder := tmp_path / "scans").mkdir()
     write_cfl(folder / "a", head_kspace().transpose(1, 2, 0)[:, :, None])
     np.save(folder / "b.npy", head_kspace((40, 56), 3))
-    command = ("train", "mri", folder, "-o", tmp_path / "run", "--start", "mri-self")
+    command = ("train", "mri", folder, "-o", tmp_path / "run", "--start", FIRST_SELF)
     assert "cannot change" in sharpjax_command(*command, *SMALL).output
     assert (
         "2 raw slices" in sharpjax_command(*command, *SMALL[4:], steps=2, optimiser="adam").output
     )
-    new, old = sharpjax.load_prior(tmp_path / "run"), sharpjax.load_prior("mri-self")
+    new, old = sharpjax.load_prior(tmp_path / "run"), sharpjax.load_prior(FIRST_SELF)
     assert 0 < max(map(error, jax.tree.leaves(new), jax.tree.leaves(old))) < 0.01
     assert new.defaults("fast").items() >= old.defaults("fast").items()
