@@ -45,12 +45,10 @@ def as_profile(picture: Picture) -> bytes | None:
     if np.allclose([gamma, *places], [SRGB_GAMMA, *SRGB_CHROMATICITIES], atol=1e-3):
         return None
     white, *primaries = ([x, y, 1.0] for x, y in places.reshape(4, 2))
-    return imagecodecs.cms_profile(
-        "rgb" if picture.pixels.shape[-1] == 3 else "gray",
-        whitepoint=white,
-        primaries=np.ravel(primaries).tolist(),
-        gamma=1 / gamma,
-    )
+    if picture.pixels.shape[-1] != 3:
+        return imagecodecs.cms_profile("gray", whitepoint=white, gamma=1 / gamma)
+    corners = np.ravel(primaries).tolist()
+    return imagecodecs.cms_profile("rgb", whitepoint=white, primaries=corners, gamma=1 / gamma)
 
 
 def encode(picture: Picture) -> bytes:
