@@ -51,8 +51,8 @@ class Settling(Schedule):
     ) -> Stage:
         last = self._last(problem, steps)
         moved = distance(problem, z, before) / last
-        cooling = self.cooling if stage.cooling is None else stage.cooling
-        heat = jnp.square(cooling) * (stage.rise**2 - 1) + (self.reheating * moved) ** 2
+        assert stage.cooling is not None  # `first` sets it.
+        heat = jnp.square(stage.cooling) * (stage.rise**2 - 1) + (self.reheating * moved) ** 2
         ceiling = self.first_level * self.ceiling_decay**index / last
         heat = jnp.minimum(heat, ceiling**2).astype(stage.rise.dtype)
         averaged = 1 + stage.averaged / (1 + self.forgetting * heat)
