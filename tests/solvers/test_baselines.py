@@ -165,7 +165,7 @@ def test_grappa_against_pygrappa(rate):
     assert np.array_equal(ours[..., mask], y[..., mask])
     assert error(ours[inner], theirs[inner]) < 0.15 * error(y[inner], full[inner])
     # In double precision the ratio is 0.92 at rate 2 and 1.05 at rate 3.
-    assert error(ours, full) < 1.1 * error(theirs, full)
+    assert error(ours, full) < 1.06 * error(theirs, full)
 
 
 def test_grappa_fills_a_random_mask_and_survives_a_missing_centre():
