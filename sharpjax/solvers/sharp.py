@@ -25,12 +25,14 @@ class Rule:
         level_per_noise: and this times the data's noise.
         weight: tau / sigma^2, over the squared norm of A.
         late_step: a factor on gamma in the last third of the run.
+        first_level: if given, sigma / (1 - alpha) starts here and falls by a constant factor.
     """
 
     level_floor: Scalar = 0.012
     level_per_noise: Scalar = 2.5
     weight: Scalar = 0.4
     late_step: Scalar = 1.0
+    first_level: Scalar | None = None
 
 
 @pytree
@@ -103,6 +105,9 @@ class ShaRP(Solver):
         if sigma is None:
             noise, alphas = problem.known_noise(), getattr(family, "alphas", (0.0,))
             level = jnp.sqrt(rule.level_floor**2 + (rule.level_per_noise * noise) ** 2)
+            if rule.first_level is not None:
+                remaining = (self.steps - 1 - index) / max(self.steps - 1, 1)
+                level *= jnp.maximum(rule.first_level / level, 1) ** remaining
             sigma = sigma_at(problem.prior.limit(level, problem.start), sum(alphas) / len(alphas))
         tau = (rule.weight * problem.gain * sigma**2 if tau is None else tau) * problem.strength
         if gamma is None:

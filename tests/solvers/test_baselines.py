@@ -96,6 +96,17 @@ def test_drp_reaches_its_fixed_point(M):
     assert error(solved("drp", **CONSTANT, **own), exact) < 1e-5
 
 
+@pytest.mark.parametrize("mu", [0.1, 1.9, 3.7])
+def test_drp_multiplies_what_is_not_measured_by_one_less_mu(M, mu):
+    """At this level the restorer returns the prior's mean, and with alpha 0, H = I."""
+    unseen, start = EYE - np.linalg.pinv(M) @ M, M.conj().T @ Y.ravel()
+    own = {"steps": 8, "cg_steps": 30, "weight": 0.2, "mu": mu, "alpha": 0.0, "floor": 1e4}
+    left = unseen @ (solved("drp", **CONSTANT | own) - MEAN)
+    factor = ((1 - mu) * (1 - mu / 2)) ** 4
+    assert np.allclose(left, factor * unseen @ (start - MEAN), atol=1e-4)
+    assert (abs(factor) > 1) == (mu > 2)
+
+
 ALPHA_BAR = np.cumprod(1 - np.linspace(1e-4, 0.02, 1000))
 
 

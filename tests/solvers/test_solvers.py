@@ -11,6 +11,7 @@ from sharpjax._core.linalg import noise_like
 from sharpjax._core.pytree import pytree, static
 from sharpjax.priors.base import Prior
 from sharpjax.solvers import loop
+from sharpjax.solvers.sharp import Rule
 
 KEY = jax.random.key(0)
 FULL, MASK = head_kspace((64, 56), 6), lines(56, 4, 12)
@@ -40,6 +41,21 @@ def test_algorithm_1_against_a_numpy_loop(float64):
     solver = sharpjax.ShaRP(steps, draws, gamma, tau, sigma)
     ours = sharpjax.solve(y, A, sharpjax.GaussianPrior(mean, cov, family), KEY, solver=solver)
     assert error(ours.ravel(), x) < 1e-6
+
+
+def test_algorithm_1_anneals_sigma_geometrically_unless_it_is_given(float64):
+    mean = normal(1, (3, 16), complex)
+    A = sharpjax.MRI(lines(16, 3, 2), ring_maps(mean.shape, 2).astype(complex))
+    prior = sharpjax.GaussianPrior(mean, 0.01 * np.eye(48), sharpjax.MaskFamily((0.5,)))
+
+    def solved(first, sigma=None):
+        solver = sharpjax.ShaRP(5, sigma=sigma, rule=Rule(0.02, 0.0, first_level=first))
+        return sharpjax.solve(A(2j * mean), A, prior, KEY, solver=solver, noise=0.01)
+
+    assert error(solved(0.32), solved(None, 0.5 * np.array([0.32, 0.16, 0.08, 0.04, 0.02]))) < 1e-6
+    assert error(solved(0.32), solved(None)) > 1e-3
+    assert error(solved(0.01), solved(None)) < 1e-6
+    assert error(solved(0.32, 0.03), solved(None, 0.03)) < 1e-6
 
 
 def test_complex_noise_has_unit_variance_in_each_component():

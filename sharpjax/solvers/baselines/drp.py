@@ -22,6 +22,7 @@ class DRP(Annealed):
 
     Attributes:
         mu: the share of the restoration that is taken. It is halved for the second half of the run.
+            Keep it below 2: a step multiplies noise that A does not measure by 1 - mu.
         alpha: of H.
         draw: the seed with which H is drawn, once.
     """
