@@ -55,6 +55,11 @@ def named_solver(name: str, steps: int | None, prior: Prior, effort: float = 1) 
     return hurried(method(name).tuned(prior), effort)
 
 
+def settles(prior: Prior) -> bool:
+    """Whether it was trained through the default solver, which then ends its runs by itself."""
+    return isinstance(FastShaRP().tuned(prior).schedule, Settling)
+
+
 def hurried(solver: Solver, effort: float) -> Solver:
     """A tuned solver, set to do about `effort` times its work."""
     if isinstance(solver, FastShaRP) and isinstance(solver.schedule, Settling) and not solver.steps:

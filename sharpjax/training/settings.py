@@ -78,10 +78,10 @@ class Settings:
                 raise SharpjaxError(f"{name} is {getattr(self, name)}: give zero or more.")
         if not 0 <= self.ema < 1:
             raise SharpjaxError(f"ema is {self.ema}: give a decay from 0 to below 1.")
-        if self.through_solver and (self.form not in ("informed", "paper") or self.literal):
+        if self.through_solver and (self.form == "end-to-end" or self.literal):
             raise SharpjaxError(
-                "`through_solver` trains a restoration prior on images or on their estimates: drop "
-                "`form`, `network` and `rounds`."
+                "`through_solver` trains a prior on images or on their estimates: drop `form`, "
+                "`network` and `rounds`."
             )
         if self.longest < self.unroll:
             raise SharpjaxError(

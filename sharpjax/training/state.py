@@ -13,9 +13,9 @@ from sharpjax.priors.description import assemble, describe
 from sharpjax.priors.network import NetworkPrior
 from sharpjax.priors.networks.catalogue import PRESETS
 from sharpjax.priors.networks.weights import Weights, weights_of, with_weights
+from sharpjax.solvers.choice import settles
 from sharpjax.solvers.constants import in_full
 from sharpjax.solvers.fast import FastShaRP
-from sharpjax.solvers.schedules.settling import Settling
 from sharpjax.training.domain import Domain
 from sharpjax.training.optimiser import MOMENTS, MOMENTUM, labels, moments, optimiser_state
 from sharpjax.training.settings import ADJUSTABLE, Settings
@@ -42,9 +42,9 @@ def untrained(
     prior = assemble(settings.form, family, images, sizes, settings.seed)
     for solver, values in domain.defaults.items():
         prior = prior.with_defaults(solver, values)
-    if parent is not None and not settings.through_solver and not _settles(parent):
+    if parent is not None and not settings.through_solver and not settles(parent):
         prior = dataclasses.replace(prior, tuning=parent.tuning)
-    if parent is not None and settings.through_solver and _settles(parent):
+    if parent is not None and settings.through_solver and settles(parent):
         prior = parent
     elif settings.through_solver:
         others = tuple(entry for entry in prior.tuning if entry[0] != FastShaRP.name)
@@ -53,10 +53,6 @@ def untrained(
     if parent is not None:
         prior = dataclasses.replace(prior, network=parent.network, scaling=parent.scaling)
     return dataclasses.replace(prior, levels=settings.levels)
-
-
-def _settles(prior: NetworkPrior) -> bool:
-    return isinstance(FastShaRP().tuned(prior).schedule, Settling)
 
 
 def fresh(prior: NetworkPrior, settings: Settings) -> State:

@@ -45,13 +45,12 @@ def example_loss(
     trainee = dataclasses.replace(prior, family=domain.family(settings, alphas))
     if own := domain.loss(settings):
         return own(trainee, example, key)
-    if settings.form == "denoiser":
-        return denoising_loss(domain, trainee, example, key)
+    plain_loss = denoising_loss if settings.form == "denoiser" else restoration_loss
     if not settings.through_solver:
-        return restoration_loss(domain, trainee, example, key)
+        return plain_loss(domain, trainee, example, key)
     # Restoring stays in the mix, so that the network remains an estimate of R(s, H).
     restoring_key, solving_key = jax.random.split(key)
-    restoring = restoration_loss(domain, trainee, example.target, restoring_key)
+    restoring = plain_loss(domain, trainee, example.target, restoring_key)
     solver = solver_with(prior, learned(weights))
     solving = solving_loss(settings, prior, solver, example, solving_key, domain.least_error)
     return solving + RESTORATION_WEIGHT * restoring

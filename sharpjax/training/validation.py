@@ -14,7 +14,7 @@ from sharpjax.priors.end_to_end import EndToEnd
 from sharpjax.priors.forms import Denoiser
 from sharpjax.priors.network import NetworkPrior
 from sharpjax.solvers.base import Solver
-from sharpjax.solvers.choice import method
+from sharpjax.solvers.choice import method, settles
 from sharpjax.solvers.driver import solve
 from sharpjax.solvers.fast import FastShaRP
 from sharpjax.solvers.sharp import ShaRP
@@ -56,7 +56,7 @@ def usual_solver(prior: NetworkPrior) -> Solver:
     """The default solver takes the restored image whole, which needs alpha below 1."""
     if isinstance(prior, EndToEnd):
         return method(prior.method)
-    if isinstance(prior, Denoiser):
+    if isinstance(prior, Denoiser) and not settles(prior):
         return method("dpir")
     return FastShaRP() if max(prior.family.alphas) < 1 else ShaRP(30)
 

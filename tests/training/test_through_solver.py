@@ -36,11 +36,12 @@ def test_patterns_have_about_the_rate_asked_for(rate):
 
 
 @pytest.mark.slow
-def test_the_command_learns_the_schedule_with_the_weights(tmp_path):
+@pytest.mark.parametrize("form", ["informed", "denoiser"])
+def test_the_command_learns_the_schedule_with_the_weights(tmp_path, form):
     nibabel.save(nibabel.Nifti1Image(head_image()[..., None], np.eye(4)), tmp_path / "a.nii")
     words = ("train", "mri", tmp_path, "-o", tmp_path / "run", "--through-solver", "--patch", 8, 16)
     small = {"widths": 4, "blocks": 1, "batch": 1, "accumulate": 1, "unroll": 2, "longest": 4}
-    assert sharpjax_command(*words, steps=3, learning_rate=0.1, **small).exit_code == 0
+    assert sharpjax_command(*words, steps=3, learning_rate=0.1, form=form, **small).exit_code == 0
     prior = sharpjax.load_prior(tmp_path / "run")
     changes = [
         prior.defaults("fast")[name] / Scans.settling[name] - 1
