@@ -107,7 +107,7 @@ def _task(
     known = _blur(blur, kernel, kernel_number, scale, grid) if stated or not estimate else None
     loaded, effort = load_prior(prior or "photo"), QUALITIES[quality].photo_effort
     chosen = solver_for(solver, steps, loaded, effort, stated or estimate)
-    engine = Engine(loaded, chosen, strength, seed, tile or TILE, QUALITIES[quality].photo_runs)
+    engine = Engine(loaded, chosen, strength, seed, tile or TILE, QUALITIES[quality].runs)
     return Task(engine, known, scale, grid, circular, stated, noise, not no_guard, save_kernel)
 
 

@@ -1,5 +1,6 @@
 """Settings of the whole process, which a command may make and a library may not."""
 
+import atexit
 import ctypes
 import gc
 import os
@@ -10,7 +11,7 @@ import warnings
 from sharpjax._runtime.cache import cache_folder
 from sharpjax._runtime.compiler import QUICK_FLAGS, has_quick_flags
 
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 
 def prepare_to_solve(cpu_devices: int = 1) -> None:
@@ -21,6 +22,7 @@ def prepare_to_solve(cpu_devices: int = 1) -> None:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The cores have a slice each.
         os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")  # Slow to clear, for brief use.
         gc.set_threshold(100_000)  # Importing and tracing make many objects, and little garbage.
+        atexit.register(gc.freeze)  # Nor need they be collected at the end.
         keep_freed_memory()
     import jax
 
@@ -50,4 +52,3 @@ def keep_freed_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(M_MMAP_THRESHOLD, 2**25)
         mallopt(M_TRIM_THRESHOLD, 2**28)
-        mallopt(M_ARENA_MAX, 1)

@@ -10,7 +10,7 @@ class Quality(NamedTuple):
     coils: tuple[int, int]  # The first serves if the others hold little but noise.
     scan_effort: float
     photo_effort: float
-    photo_runs: int = 1  # The result is their mean.
+    runs: int = 1  # The result is their mean.
 
 
 QUALITIES = {

@@ -15,7 +15,8 @@ def trust_in(measured: np.ndarray, predicted: np.ndarray, strength: float, noise
     rival the image.
     """
     share = fourier.sampled(measured).mean()
-    energy = float(np.vdot(predicted / (noise or 1), predicted / (noise or 1)).real)
+    scaled = predicted * np.float32(1 / (noise or 1))
+    energy = float(np.vdot(scaled, scaled).real)
     noisiness = 2 * share * measured.size / energy if energy and noise and share < 0.9 else 0
     return float(min(1, strength**-2) / (1 + (noisiness / NOISY) ** 3))
 

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -25,11 +26,11 @@ U = TypeVar("U")
 
 
 class Means(NamedTuple):
-    """What every problem is solved with."""
+    """What every problem is solved with. Its result is the mean of a run for each seed."""
 
     prior: Prior
     solver: Solver
-    seed: np.int32
+    seeds: np.ndarray
     strength: Scalar
 
 
@@ -45,7 +46,9 @@ class BatchSolver:
         # A CPU gains nothing from a batch, and loses its cache.
         each = 1 if on_cpu else ACCELERATOR_BATCH
         self.size = len(local) * min(each, -(-count // len(local)))
-        self._options = [cpu_options(len(local), n) if on_cpu else {} for n in (count, 1)]
+        self._options = [
+            cpu_options(len(local), count, b) if on_cpu else {} for b in (False, not asked)
+        ]
         self._mesh, self._assess = devices.mesh(local), _thorough_error if asked else _rough_error
         self._means = jax.device_put(means, jax.NamedSharding(self._mesh, jax.P()))
         self._programs: dict[object, list[jax.stages.Compiled]] = {}
@@ -87,11 +90,19 @@ def form(problem: Posed) -> object:
 
 
 def _solve(problem: Posed, means: Means) -> Solved:
-    return problem.solve(means.prior, means.solver, jax.random.key(means.seed), means.strength)
+    def run(seed: Array | np.ndarray) -> Solved:
+        return problem.solve(means.prior, means.solver, jax.random.key(seed), means.strength)
+
+    if len(means.seeds) == 1:
+        return run(means.seeds[0])
+    runs = jax.lax.map(run, means.seeds)
+    longest = jax.tree.map(lambda a: a[jnp.argmax(runs.steps)], runs)
+    return longest._replace(x=runs.x.mean(0))  # type: ignore[no-any-return]
 
 
 def _error(asked: bool, solved: tuple[Posed, Array], means: Means) -> Array | None:
-    return solved[0].error(solved[1], means.prior, means.solver, jax.random.key(means.seed), asked)
+    key = jax.random.key(means.seeds[0])
+    return solved[0].error(solved[1], means.prior, means.solver, key, asked)
 
 
 _rough_error, _thorough_error = (functools.partial(_error, asked) for asked in (False, True))

@@ -19,8 +19,8 @@ from sharpjax.jobs.scans.sharded import BatchSolver, Means, form
 from sharpjax.mri.report import Report
 from sharpjax.mri.stages import Finished, Solved, Task
 from sharpjax.priors.store import load_prior
-from sharpjax.solvers.choice import named_solver
-from sharpjax.solvers.fast import for_speed
+from sharpjax.solvers.choice import named_solver, settles
+from sharpjax.solvers.fast import FastShaRP, for_speed
 
 WORKING_SAMPLES = 2**25
 
@@ -63,9 +63,7 @@ class Volume:
         workers = min(cores(), MOST_CORES, room)
         prepared = in_threads(self._prepare, slices, workers)
         tasks = in_threads(lambda at: (at[0], at[1][at[2]]), self._places(prepared), workers)
-        prior = load_prior(options.chosen_prior)
-        solver = named_solver(options.solver, options.steps, prior, options.preset.scan_effort)
-        means = Means(prior, for_speed(solver), np.int32(options.seed), float(options.strength))
+        means = _means(options)
         solve = BatchSolver(len(slices) * -(-self.scan.frames // together), room, means, mapped)
 
         def complete(batch: list[Numbered]) -> list[tuple[Sequence[Finished], Solved, Report]]:
@@ -91,6 +89,16 @@ class Volume:
 
 def _form(numbered: Numbered) -> object:
     return form(numbered[1].problem)
+
+
+def _means(options: Options) -> Means:
+    prior, effort, runs = load_prior(options.chosen_prior), options.preset.scan_effort, 1
+    if options.solver == FastShaRP.name and settles(prior):
+        # A run that has settled may lose by going on. A mean of several gains.
+        effort, runs = min(effort, 1), options.preset.runs
+    solver = named_solver(options.solver, options.steps, prior, effort)
+    seeds = np.arange(options.seed, options.seed + runs).astype(np.int32)
+    return Means(prior, for_speed(solver), seeds, float(options.strength))
 
 
 def _finish(numbered: Numbered, solved: Solved) -> tuple[Sequence[Finished], Solved, Report]:

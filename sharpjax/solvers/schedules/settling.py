@@ -26,7 +26,8 @@ class Settling(Schedule):
         ceiling_decay: the heat never exceeds the first level times this to the power of the step,
             so data that fits no image cannot keep it up.
         forgetting: how quickly the mean drops earlier images while there is heat.
-        tolerance: the run has settled when a step moves the mean by this share of the last level.
+        tolerance: the run has settled when a step moves the mean by this share of the last level;
+            or by less, under `hard_cooling`.
         most_steps: where it ends otherwise.
         hard_cooling: if given, it replaces `cooling` where A misses much of an image's coarser
             detail, which only a high level can restore; but the heat still goes within the run.
@@ -69,7 +70,10 @@ class Settling(Schedule):
         return jnp.minimum(usual, (usual + problem.gain * problem.known_noise() ** 2) * share**2)
 
     def settled(self, stage: Stage) -> Array:
-        return stage.drift < self.tolerance
+        """A run that cools slowly moves less in a step, for the same distance left to go."""
+        assert stage.cooling is not None
+        pace = 1 if self.hard_cooling is None else (1 - stage.cooling) / (1 - self.cooling)
+        return stage.drift < self.tolerance * pace**0.5
 
     def _cooling(self, problem: Problem, steps: int, rise: Array) -> Scalar:
         if self.hard_cooling is None:
