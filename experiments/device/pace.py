@@ -36,7 +36,7 @@ class Pace(NamedTuple):
 def solving(side: int, coils: int, rounds: int) -> Pace:
     """Slices, in batches as `sharpjax mri` solves them, with the predicted PSNR."""
     prior, problem = sharpjax.load_prior("mri"), Posed(*scan(side, coils), np.float32(0.005))
-    means = Means(prior, for_speed(sharpjax.FastShaRP().tuned(prior)), np.int32(0), 1.0)
+    means = Means(prior, for_speed(sharpjax.FastShaRP().tuned(prior)), np.zeros(1, np.int32), 1.0)
     solve = BatchSolver(10**6, 10**6, means, False)
     batch = [jax.device_get(problem)] * solve.size
     solve(batch)

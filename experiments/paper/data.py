@@ -39,6 +39,7 @@ UNIFORM, RANDOM = (
     [Setting(kind, rate, noise) for rate in (4, 6) for noise in NOISES]
     for kind in ("uniform", "random")
 )
+TRAINED_FOR = Setting("uniform", 8, 0.005)
 BLURS = [Setting("blur", width, noise) for width in (1.25, 1.5) for noise in (0, 0.01)]
 # Every rate and noise level once, and each kind of mask three times.
 TUNING = {"mri": [(UNIFORM, RANDOM)[i % 2][i] for i in range(6)], "photo": BLURS}
@@ -79,6 +80,13 @@ class Data:
         """The test problems, each made when it is asked for."""
         images = self._test_images("photo" if setting.kind == "blur" else "mri")
         return Lazy(len(images), lambda i: _case(images[i], setting, _random("test", i, 1)))
+
+    def held_back(self, setting: Setting) -> list[Case]:
+        """Problems on whole validation slices."""
+        scenes = self.scenes("validation", self._scale.tuning_cases[0])
+        return [
+            _case(image, setting, _random("validation", i, 2)) for i, image in enumerate(scenes)
+        ]
 
     def _read_test_images(self, domain: str) -> list:
         if domain == "mri":

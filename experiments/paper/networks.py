@@ -1,6 +1,8 @@
 """Train the compared networks, and keep their weights with the command that made them."""
 
 import hashlib
+import itertools
+import json
 import time
 from pathlib import Path
 
@@ -9,7 +11,7 @@ import numpy as np
 
 import sharpjax
 from experiments.mri.simulate import measure
-from experiments.paper.data import Data
+from experiments.paper.data import TRAINED_FOR, Data
 from experiments.paper.scales import NETWORKS, Scale
 from sharpjax._core import fourier
 from sharpjax.cli.main import main
@@ -17,6 +19,7 @@ from sharpjax.families.lines import paper_mask
 from sharpjax.io.atomic import whole_folder
 from sharpjax.priors import checkpoint, store
 from sharpjax.priors.network import NetworkPrior
+from sharpjax.training.validation import validate
 
 COMMITTED = Path(__file__).parent / "weights"
 
@@ -41,7 +44,7 @@ class Networks:
         folders = [self._weights / name for name in NETWORKS if (self._weights / name).exists()]
         return {folder.name: checkpoint.read_description(folder)["cost"] for folder in folders}
 
-    def keep(self, name: str, run: Path, seconds: float) -> None:
+    def keep(self, name: str, run: Path, seconds: float, scores: dict[str, float]) -> None:
         """Copy a run's weights, without the state that only resuming needs."""
         source = store.locate(run)
         weights = checkpoint.read_arrays(source, "weights")
@@ -49,7 +52,7 @@ class Networks:
             "options": f"{NETWORKS[name]} {self._scale.recipes[name]}",
             "parameters": sum(array.size for array in weights.values()),
             "cpu_seconds": round(seconds),
-        }
+        } | ({"validation": scores} if scores else {})
         self._weights.mkdir(parents=True, exist_ok=True)
         description = checkpoint.read_description(source) | {"cost": cost}
         checkpoint.write(self._weights / name, description, {"weights": weights})
@@ -61,15 +64,27 @@ class Networks:
             words = ["mri", first, "--pairs", second]
         else:
             words = [source, self._data.folder(source, "train")]
-        run, clock = self._work / "runs" / name, self._work / "runs" / f"{name}.seconds"
+        if "--start" in options:
+            place = options.index("--start") + 1
+            self.load(options[place])
+            options[place] = str(self._weights / options[place])
+        run, log = self._work / "runs" / name, self._work / "runs" / f"{name}.json"
         run.mkdir(parents=True, exist_ok=True)
-        start = time.process_time() - (float(clock.read_text()) if clock.exists() else 0)
+        seconds, scores = json.loads(log.read_bytes()) if log.exists() else (0, {})
+        stages = [after for word, after in itertools.pairwise(options) if word == "--steps"]
+        start = time.process_time() - seconds
         print(f"training {name}", flush=True)
         try:
-            main([*map(str, ["train", *words, *options, "-o", run])], standalone_mode=False)
+            for steps in [steps for steps in stages if steps not in scores] if stages else [None]:
+                more = ["--steps", steps] if steps else []
+                command = ["train", *words, *options, *more, "-o", run]
+                main([*map(str, command)], standalone_mode=False)
+                if len(stages) > 1:
+                    cases = self._data.held_back(TRAINED_FOR)
+                    scores[steps] = round(validate(store.load_network(run), cases)[0], 2)
         finally:
-            clock.write_text(str(seconds := time.process_time() - start))
-        self.keep(name, run, seconds)
+            log.write_text(json.dumps([seconds := time.process_time() - start, scores]))
+        self.keep(name, run, seconds, scores)
 
     def pairs(self) -> tuple[Path, Path]:
         """Two noisy measurements of training slices, each through any of the eight masks."""

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from experiments.paper.data import BLURS, RANDOM, UNIFORM, Setting
+from experiments.paper.data import BLURS, RANDOM, TRAINED_FOR, UNIFORM, Setting
 
 
 class Table(NamedTuple):
@@ -24,7 +24,7 @@ _SELF = (
 _PHOTO = tuple(
     f"photo-{name}" for name in ("dpir", "ddnm", "dps", "diffpir", "drp", "sharp", "fast")
 )
-MISMATCHED, MATCHED = [UNIFORM[0], RANDOM[0], UNIFORM[3], RANDOM[3]], [Setting("uniform", 8, 0.005)]
+MISMATCHED, MATCHED = [UNIFORM[0], RANDOM[0], UNIFORM[3], RANDOM[3]], [TRAINED_FOR]
 TABLES = {
     "uniform": Table(_MRI, UNIFORM, "fast"),
     "random": Table(_MRI, RANDOM, "fast"),

@@ -21,7 +21,7 @@ def prepare_to_solve(cpu_devices: int = 1) -> None:
         os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(cpu_devices))
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The cores have a slice each.
         os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")  # Slow to clear, for brief use.
-        gc.set_threshold(100_000)  # Importing and tracing make many objects, and little garbage.
+        gc.set_threshold(700_000)  # Importing and tracing make many objects, and little garbage.
         atexit.register(gc.freeze)  # Nor need they be collected at the end.
         keep_freed_memory()
     import jax

@@ -25,7 +25,7 @@ DOUBTS = {
     "guesses at detail. Measure more lines, or use more coils along the undersampled axis",
     "centre": "the centre of k-space was not measured in {}, so the brightness rests on the coil "
     "maps alone and may be far off. Measure the centre, or check the `mask`",
-    "unsettled": "the solve had not settled in {}. Try `quality='best'`, or more `steps`",
+    "unsettled": "the solve had not settled in {}. Try more `steps`",
     "low": f"the predicted PSNR is under {LOW_PSNR:g} dB in {{}}, so do not rely on fine detail. "
     "`error_map` shows where",
 }

@@ -73,7 +73,7 @@ class Settling(Schedule):
         """A run that cools slowly moves less in a step, for the same distance left to go."""
         assert stage.cooling is not None
         pace = 1 if self.hard_cooling is None else (1 - stage.cooling) / (1 - self.cooling)
-        return stage.drift < self.tolerance * pace**0.5
+        return stage.drift < self.tolerance * pace
 
     def _cooling(self, problem: Problem, steps: int, rise: Array) -> Scalar:
         if self.hard_cooling is None:
