@@ -4,15 +4,13 @@ from typing import NamedTuple
 
 _RESTORER, _MILD = "mri --masks paper", "mri --form denoiser --levels 0.003 0.3"
 _SOLVING = "--through-solver --levels 0.003 0.3 --start"
-SIZES = ("-small", "", "-large")
 NETWORKS = {
-    **{f"mri-restorer{size}": _RESTORER for size in SIZES},
-    **{f"mri-mild{size}": _MILD for size in SIZES},
+    "mri-restorer": _RESTORER,
+    "mri-mild": _MILD,
     "mri-restorer-solver": f"{_RESTORER} {_SOLVING} mri-restorer",
     "mri-mild-solver": f"mri {_SOLVING} mri-mild",
     "mri-restorer-paper-form": "mri --masks paper --form paper",
     "mri-restorer-self": "pairs --masks paper",
-    "mri-restorer-literal": "pairs --rounds 0",
     "mri-denoiser": "mri --form denoiser",
     "mri-diffusion": "mri --form denoiser",
     "varnet": "mri",
@@ -67,23 +65,22 @@ _SMOKE = dict.fromkeys(NETWORKS, f"{_BRIEF} --widths 8 --blocks 1") | {
     "spicer": f"{_BRIEF} --network varnet-tiny",
 }
 
-_SMOKE_SHARED = ONE_DENOISER | {"mri-mild-solver": "mri-restorer-solver"}
-_SMOKE_SHARED |= {f"mri-mild{size}": "mri-denoiser" for size in SIZES}
-_SMOKE_SHARED |= dict.fromkeys(("mri-restorer-small", "mri-restorer-large"), "mri-restorer")
+_SMOKE_SHARED = ONE_DENOISER | {
+    "mri-mild": "mri-denoiser",
+    "mri-mild-solver": "mri-restorer-solver",
+}
 
 # Networks of one size get the steps that take them equally long.
 _MRI, _PHOTO = "--widths 16,32,64 --blocks 1,1,2", "--widths 32,48,64 --blocks 1,1,1"
-_UNETS = ("--widths 8,16,32 --blocks 1,1,2", _MRI, "--widths 32,64,96 --blocks 1,1,2")
 _FURTHER = "--learning-rate 0.0006 --ema 0.98 --steps 1500"
 _CPU = {
-    **{f"mri-restorer{n}": f"{unet} --steps 12000" for n, unet in zip(SIZES, _UNETS, strict=True)},
-    **{f"mri-mild{n}": f"{unet} --steps 16000" for n, unet in zip(SIZES, _UNETS, strict=True)},
+    "mri-restorer": f"{_MRI} --steps 12000",
+    "mri-mild": f"{_MRI} --steps 16000",
     **dict.fromkeys(("mri-restorer-solver", "mri-mild-solver"), _FURTHER),
-    "mri-restorer-literal": f"{_MRI} --steps 10500",
     "mri-restorer-paper-form": f"{_MRI} --steps 16000",
     "mri-restorer-self": f"{_MRI} --steps 10500",
     "mri-denoiser": f"{_MRI} --steps 16000",
-    "varnet": "--network varnet-small --steps 7000 --steps 14000 --steps 28000",
+    "varnet": "--network varnet-small --steps 7000",
     "swinir": "--network swinir-small --steps 11500",
     "spicer": "--network spicer-small --steps 7500",
     "photo-restorer": f"{_PHOTO} --steps 13500",
@@ -92,12 +89,10 @@ _CPU = {
 
 _DRUNET = "--widths 128,256,512 --blocks 4,4,4 --levels 0.003 0.3 --steps 100000 --batch 16"
 _DRUNET += " --patch 128 128 --optimiser adam --learning-rate 1e-4"
-_ADMS = dict(zip(SIZES, ("adm-medium", "adm-mri", "adm-photo"), strict=True))
 _PAPER = {
-    **{f"mri-restorer{size}": f"--network {adm} --form informed" for size, adm in _ADMS.items()},
-    **{f"mri-mild{size}": f"--network {adm}" for size, adm in _ADMS.items()},
+    "mri-restorer": "--network adm-mri --form informed",
+    "mri-mild": _DRUNET,
     **dict.fromkeys(("mri-restorer-solver", "mri-mild-solver"), "--batch 32 --steps 12000"),
-    "mri-restorer-literal": "--network adm-mri",
     "mri-restorer-paper-form": "--network adm-mri",
     "mri-restorer-self": "--network adm-mri --form informed",
     "mri-denoiser": _DRUNET,

@@ -10,6 +10,7 @@ from helpers import error, fft, head_kspace, lines, normal, psnr, ring_maps, rss
 
 import sharpjax
 from sharpjax.solvers.choice import brisk, hurried
+from sharpjax.solvers.schedules.base import Stage
 from sharpjax.solvers.schedules.settling import Settling
 
 KEY, SHAPE = jax.random.key(0), (64, 56)
@@ -67,6 +68,14 @@ def test_a_hard_mask_cools_slowly_and_gains_by_it(mri_prior):
     (steps, score), (fewer, lower) = (solved(MASKS["hard"], s) for s in (None, quick))
     assert steps > fewer
     assert score > lower
+
+
+def test_a_slowly_cooling_run_settles_at_the_same_distance_from_its_end():
+    """Steps that shrink by the factor c have 1 / (1 - c) times the present one left to go."""
+    schedule = Settling(cooling=0.5, hard_cooling=0.9, tolerance=0.1)
+    for cooling in (0.5, 0.7, 0.9):
+        for left, settled in ((0.19, True), (0.21, False)):
+            assert schedule.settled(Stage(1.0, 1.0, left * (1 - cooling), cooling)) == settled
 
 
 def test_effort_changes_the_tolerance_and_not_the_steps(mri_prior):
