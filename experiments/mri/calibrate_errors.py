@@ -34,7 +34,7 @@ from sharpjax.training.validation import Case
 SMOKE = ("{data} 2 5 {out}/model.json {out}/plot.png",)
 # Each model is raised until this share of the validation problems are no worse than it says. Too
 # small a map does more harm than too large a one; the quick model gives only a PSNR.
-CAUTION = {"quick": 0.5, "thorough": 0.75}
+CAUTION = {"quick": 0.5, "thorough": 0.8}
 SHAPE, WIDTH, PIXELS, BATCH = (32, 160), 32, 600, 2048
 
 
