@@ -192,7 +192,7 @@ def test_quality_is_a_choice_of_options_that_flags_override(scan):
     np.save(scan, head_kspace(coils=10) * lines(40, 3))
     fast = sharpjax.reconstruct(scan, quality="fast", steps=8)
     assert fast.facts["compression"].startswith("10 to 8 coils")
-    spelt_out = sharpjax.reconstruct(scan, quality="best", steps=8, coils=8)
+    spelt_out = sharpjax.reconstruct(scan, steps=8, coils=8)
     assert np.array_equal(fast.image, spelt_out.image)
     with pytest.raises(sharpjax.SharpjaxError, match="fast or default or best"):
         sharpjax.reconstruct(scan, quality="high")

@@ -15,7 +15,7 @@ from sharpjax.solvers.schedules.settling import Settling
 
 KEY, SHAPE = jax.random.key(0), (64, 56)
 FULL, MAPS = head_kspace(SHAPE, 6), ring_maps(SHAPE, 6)
-MASKS = {"easy": lines(56, 2), "hard": lines(56, 6, 6), "no centre": np.arange(56) % 3 == 0}
+MASKS = {"easy": lines(56, 2), "hard": lines(56, 8, 4), "no centre": np.arange(56) % 3 == 0}
 
 
 def run(name, prior, solver=None):
