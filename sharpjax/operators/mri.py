@@ -67,8 +67,11 @@ class MRI(Operator):
         return self._in_blocks(lambda A, b: A._solve(gain, weight, b, iterations), target)
 
     def norm(self, x: Array) -> Array:
-        """The largest root sum of squares of the maps. Sets are taken to be orthogonal."""
-        return safe_sqrt(jnp.max(jnp.sum(abs2(self.maps), -3)))
+        """The largest root sum of squares of the maps, and more where their sets overlap."""
+        if self.maps.ndim == 3:
+            return safe_sqrt(jnp.max(jnp.sum(abs2(self.maps), 0)))
+        overlaps = jnp.sum(jnp.conj(self.maps)[:, None] * self.maps[None], 2)
+        return safe_sqrt(jnp.max(jnp.sum(jnp.abs(overlaps), 1)))
 
     def start(self, y: Array) -> Array:
         """The zero-filled image."""

@@ -76,3 +76,19 @@ def test_the_noise_estimate_is_the_same_in_numpy_and_in_jax(scale):
 def test_coils_that_hold_only_noise_are_not_counted_as_strong(sources):
     signal = normal(0, (16, sources)) @ normal(1, (sources, 4000))
     assert strong_coils(signal + 0.1 * normal(2, (16, 4000)), 0.1) == sources
+
+
+def test_two_sets_are_orthogonal_between_the_points_of_the_coarse_grid():
+    folded = head_kspace((150, 200), 6)[:, ::2, ::2]
+    first, second = np.asarray(sharpjax.espirit(folded, sets=2))
+    assert second.any(0).mean() > 0.5
+    assert abs(np.sum(first.conj() * second, 0)).max() < 1e-3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_norm_of_sets_that_overlap_is_that_of_their_matrix(seed):
+    maps = normal(seed, (2, 3, 4, 5))
+    maps /= np.linalg.norm(maps, axis=1, keepdims=True)
+    largest = np.linalg.norm(maps, 2, (0, 1)).max()
+    A = sharpjax.MRI(np.ones(5, bool), maps)
+    assert A.norm(maps[:, 0]) == pytest.approx(largest, 1e-5)

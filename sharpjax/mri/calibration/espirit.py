@@ -86,7 +86,8 @@ def eigenmaps(y: Array, sets: int, kernel: int, noise: Array) -> tuple[Array, Ar
     )
     # The first set is not cropped: ghosts outside the body would alias into it.
     kept = (values > SECOND_SET_CROP).at[0].set(True)
-    return maps * safe_divide(kept, rss(maps, 1), 1e-6)[:, None], values
+    # Where the sets trade places between two points of the grid, interpolation mixes them.
+    return _orthonormal(maps)[0] * kept[:, None], values
 
 
 def _window(shape: tuple[int, ...]) -> tuple[slice, ...]:
@@ -139,18 +140,22 @@ def _leading_vectors(operator: Array, starts: Array) -> tuple[Array, Array]:
     """Orthogonal iteration at every pixel. Each vector keeps the phase of its start."""
 
     def iterate(vectors: Array, _: None) -> tuple[Array, Array]:
-        done: list[Array] = []
-        values = []
-        for vector in vectors:
-            vector = jnp.sum(operator * vector[None], 1)
-            for earlier in done:
-                vector -= earlier * jnp.sum(earlier.conj() * vector, 0, keepdims=True)
-            values.append(rss(vector))
-            done.append(vector * safe_divide(1.0, values[-1], 1e-6)[None])
-        return jnp.stack(done), jnp.stack(values)
+        return _orthonormal(jnp.sum(operator[None] * vectors[:, None], 2))
 
     vectors, values = jax.lax.scan(iterate, starts, length=ITERATIONS)
     return vectors, values[-1]
+
+
+def _orthonormal(vectors: Array) -> tuple[Array, Array]:
+    """Gram-Schmidt over the sets at every pixel, and the lengths that it divides by."""
+    done: list[Array] = []
+    lengths = []
+    for vector in vectors:
+        for earlier in done:
+            vector -= earlier * jnp.sum(earlier.conj() * vector, 0, keepdims=True)
+        lengths.append(rss(vector))
+        done.append(vector * safe_divide(1.0, lengths[-1], 1e-6)[None])
+    return jnp.stack(done), jnp.stack(lengths)
 
 
 def interpolation(grid: np.ndarray, size: int) -> np.ndarray:
