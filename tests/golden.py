@@ -86,7 +86,7 @@ SOLVED = (
     ("mri-denoiser", "dpir"),
     ("photo-restorer", "fast"),
     ("photo-denoiser", "dpir"),
-    ("varnet", "varnet"),
+    ("spicer", "spicer"),
     ("swinir", "swinir"),
 )
 CASES = {f"{name} {method}": functools.partial(solved, name, method) for name, method in SOLVED}

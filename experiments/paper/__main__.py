@@ -1,25 +1,32 @@
 """Rerun the paper's experiments: python -m experiments.paper --help"""
 
 import os
+import shutil
 from pathlib import Path
 
 import click
+import jax
 
-from experiments.paper import figures, report
+from experiments.paper import figures, report, tables
 from experiments.paper.bench import Bench
 from experiments.paper.data import Data, Setting
 from experiments.paper.networks import COMMITTED, Networks
 from experiments.paper.results import Results
 from experiments.paper.rows import ROWS
 from experiments.paper.scales import NETWORKS, SCALES
-from experiments.paper.tables import ABLATED, ABLATIONS, CONVERGING, PICTURES, TABLES
-from experiments.stand_in import write_samples
+from experiments.paper.scans import Scans
+from experiments.stand_in import write_all
 from sharpjax import SharpjaxError
 from sharpjax.cli.process import keep_freed_memory, prepare_to_solve
 from sharpjax.io.atomic import whole_file
 
-SMOKE = ("all --scale smoke -o {out}",)
-PARTS = ("networks", *TABLES, "ablations", "convergence", "pictures")
+SMOKE = (
+    "all --scale smoke -o {out} --only bart-best --only sharp --only sharp-alpha-0 "
+    "--only sharp-aided --only fast-masks-1 --only varnet --only spicer --only photo-dpir "
+    "--only mri-restorer-solver --only mri-restorer-literal",
+)
+PARTS = ("networks", *tables.TABLES, *tables.studies(), "convergence", "pictures")
+REAL = ("real", "radial", "cine")
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
@@ -28,70 +35,91 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 @click.option("--scale", type=click.Choice(list(SCALES)), default="cpu", help="[cpu]")
 @click.option("--mri", type=FOLDER, help="NIfTI volumes or full raw scans, in three splits.")
 @click.option("--photos", type=FOLDER, help="Pictures, in the same: train, validation and test.")
+@click.option("--scans", type=FOLDER, help="Holds the real scans, in scans/ and breadth/.")
 @click.option("-o", "--output", type=FOLDER, help="Where all the work is kept. [runs/paper-SCALE]")
 @click.option("--retrain", is_flag=True, help="For cpu: do not use the committed networks.")
 @click.option("--results", type=FOLDER, help="For the JSON results. [OUTPUT/results]")
 @click.option("--docs", type=FOLDER, help="For results.md and its figure. [OUTPUT]")
 @click.option("--only", multiple=True, help="Run only this row or network. May be repeated.")
+@click.option(
+    "--images", type=click.IntRange(2), help="Score only so many of each column, for now."
+)
 @click.option("--lpips", multiple=True, help="Score LPIPS with these weights. May be repeated.")
 @click.option("--untimed", is_flag=True, help="Leave the seconds for when the machine is idle.")
 def main(parts: tuple[str, ...], scale: str, output: Path | None, **options) -> None:
     """Run these parts, or what is left of them, and write the tables of all that has been run."""
     if unknown := set(options["only"]) - {*ROWS, *NETWORKS}:
         raise click.ClickException(f"There is no {min(unknown)}: choose from {', '.join(ROWS)}.")
+    output = output or Path(f"runs/paper-{scale}")
+    if scale == "smoke" and not any(options[kind] for kind in ("mri", "photos", "scans")):
+        write_all(data := output / "data")
+        options |= {"mri": data / "brains", "photos": data / "photos", "scans": data}
+    if "all" in parts:
+        parts = tuple(part for part in PARTS if options["scans"] or part not in REAL)
     try:
-        run(
-            PARTS if "all" in parts else parts,
-            scale,
-            output or Path(f"runs/paper-{scale}"),
-            **options,
-        )
+        run(parts, SCALES[scale], output, **options)
     except SharpjaxError as error:
         raise click.ClickException(str(error)) from error
 
 
-def run(parts, scale, output, mri, photos, retrain, results, docs, only, lpips, untimed) -> None:
-    if scale == "smoke" and mri is None and photos is None:
-        write_samples(output / "data")
-        mri, photos = output / "data" / "brains", output / "data" / "photos"
-    data, docs = Data(mri, photos, SCALES[scale]), docs or output
-    weights = COMMITTED if scale == "cpu" and not retrain else output / "weights"
-    networks = Networks(SCALES[scale], data, weights, output)
+def run(
+    parts, scale, output, mri, photos, scans, retrain, results, docs, only, images, lpips, untimed
+) -> None:
+    data, docs = Data(mri, photos, scale), docs or output
+    weights = COMMITTED if scale.name == "cpu" and not retrain else output / "weights"
+    networks = Networks(scale, data, weights, output)
     results = Results(results or output / "results")
-    bench = Bench(SCALES[scale], data, networks, results, output / "images", lpips)
+    bench = Bench(
+        scale, data, Scans(scans, scale.scans), networks, results, output / "images", lpips
+    )
 
     def chosen(names) -> list[str]:
-        return [name for name in names if not only or name in only]
+        return [name for name in names if (not only or name in only) and _installed(name)]
 
-    def measure(rows, columns: list[Setting], timed: bool) -> None:
-        for name in chosen(rows):
+    def measure(name: str, columns: list[Setting], most: int | None = None) -> None:
+        jax.clear_caches()  # Some hundred compiled solves exhaust a process's memory mappings.
+        for row in (tables.UNAIDED[ROWS[name].domain], name):
             for column in columns:
-                bench.measure(name, column)
-            if timed:
-                bench.time(name, columns[0])
+                bench.measure(row, column, min(filter(None, (images, most)), default=None))
 
     for part in parts:
         if part == "networks":
             for name in chosen(NETWORKS):
                 networks.load(name)
-        elif part == "ablations":
-            rows = [base + end for base in ("fast", "sharp") for end in ABLATIONS.values()]
-            measure([*(row for row in rows if row in ROWS), "tv", "tv-longer"], ABLATED, False)
+        elif part in tables.TABLES:
+            rows, columns, _ = tables.TABLES[part]
+            for name in chosen(rows):
+                measure(name, columns)
+                if not untimed and part not in REAL:
+                    bench.time(name, columns[0])
         elif part == "convergence":
-            traces = {name: bench.trace(name, ABLATED[0]) for name in chosen(CONVERGING)}
+            traces = {name: bench.trace(name, tables.TRACED) for name in chosen(tables.CONVERGING)}
             figures.convergence(traces, docs / "results-convergence.png")
         elif part == "pictures":
-            for title, (rows, settings) in PICTURES.items():
-                cases = {
-                    s: (bench.shown(s).target, {row: bench.picture(row, s) for row in chosen(rows)})
-                    for s in settings
-                    if chosen(rows)
-                }
-                if cases:
+            for title, (rows, settings) in tables.PICTURES.items():
+                if (rows := chosen(rows)) and (scans or title not in REAL):
+                    cases = {
+                        s: (bench.exams(s)[0].target, {row: bench.picture(row, s) for row in rows})
+                        for s in settings
+                    }
                     figures.comparison(cases, output / f"pictures-{title}.png")
         else:
-            measure(*TABLES[part][:2], not untimed)
-    write_page(docs / "results.md", report.sections(results, networks.finished()))
+            for name, columns in tables.studies()[part]:
+                if name in ROWS and chosen([name]):
+                    measure(name, columns, max(2, scale.images[0] // 2))
+    if "leads" in parts and (gaps := report.by_size(results, networks.finished())):
+        figures.leads(gaps, docs / "results-leads.png")
+    sections = report.sections(results, networks.finished())
+    write_page(docs / "results.md", sections)
+    if (docs / "experiments.md").exists():
+        write_page(docs / "experiments.md", sections)
+
+
+def _installed(name: str) -> bool:
+    missing = name.startswith("bart") and not shutil.which("bart")
+    if missing:
+        click.echo(f"{name} is left out, since BART is not installed.")
+    return not missing
 
 
 def write_page(path: Path, parts: dict[str, str]) -> None:

@@ -2,24 +2,27 @@
 
 import functools
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import jax
 import numpy as np
 
 import sharpjax
-from experiments.paper.data import Data, Setting, score
+from experiments.paper import bart
+from experiments.paper.data import Data, Exam, Setting
 from experiments.paper.networks import Networks, digest
 from experiments.paper.results import Results
-from experiments.paper.rows import ROWS, configured
+from experiments.paper.rows import ROWS
 from experiments.paper.scales import Scale
+from experiments.paper.scans import Scans
 from experiments.paper.search import search
+from experiments.paper.variants import configured
 from sharpjax.io.atomic import whole_file
-from sharpjax.solvers.driver import checked
-from sharpjax.training.validation import Case
+from sharpjax.io.datasets import Lazy
+from sharpjax.mri.stages import Posed, Solved
 
-CLASSICAL = ("zero-filled", "cg-sense", "tv", "grappa")
-SHOWN = 0.45  # Where in the test set the pictured image is.
+CLASSICAL = ("zero-filled", "cg-sense", "tv", "bart", "grappa")
 
 
 class Bench:
@@ -27,12 +30,13 @@ class Bench:
         self,
         scale: Scale,
         data: Data,
+        scans: Scans,
         networks: Networks,
         results: Results,
         pictures: Path,
         lpips: tuple[str, ...] = (),
     ) -> None:
-        self.scale, self.data, self.results = scale, data, results
+        self.scale, self.data, self.scans, self.results = scale, data, scans, results
         self._load, self._pictures = functools.lru_cache(2)(networks.load), pictures
         self._lpips, self._made_with = lpips, functools.cache(self._provenance)
 
@@ -49,7 +53,7 @@ class Bench:
                     return earlier["psnr"]
             # GRAPPA calibrates on all the rows at once, so a strip would starve it.
             cases = self.data.tuning(row.domain, whole=row.method == "grappa")
-            found = [case.score(self._solve(name, row.fixed | trial, case)[0]) for case in cases]
+            found = [c.score(self._solve(name, row.fixed | trial, Exam.of(c))[0]) for c in cases]
             psnr = round(float(np.mean(np.nan_to_num(found))), 4)
             record["trials"].append({"psnr": psnr, "settings": trial})
             self.results.write(name, record)
@@ -61,35 +65,38 @@ class Bench:
             self.results.write(name, record)
         return record["settings"]
 
-    def measure(self, name: str, setting: Setting) -> None:
-        settings, photos = self.settings(name), setting.kind == "blur"
-        record = self._record(name)
-        if ("lpips" if photos and self._lpips else "psnr") in record["scores"].get(
-            str(setting), {}
-        ):
+    def measure(self, name: str, setting: Setting, most: int | None = None) -> None:
+        """Score the column's images, or its first `most`."""
+        settings, perceived = self.settings(name), setting.kind == "blur" and self._lpips
+        record, exams = self._record(name), self.exams(setting)
+        scores = record["scores"].get(str(setting), {})
+        done, calls = len(scores.get("lpips" if perceived else "psnr", ())), []
+        wanted = range(done, min(len(exams), most or len(exams)))
+        if not wanted:
             return
-        cases, rows, calls = self.data.test(setting), [], []
-        for number, case in enumerate(cases):
-            image, taken = self._solve(name, settings, case)
-            image = np.nan_to_num(image)  # A solve that diverged scores as a black image.
+        scores = {key: values[:done] for key, values in scores.items()}
+        for number in wanted:
+            image, taken = self._solve(name, settings, exam := exams[number])
             calls.append(taken)
-            rows.append(score(image, case.target))
-            if photos and self._lpips:
-                rows[-1]["lpips"] = sharpjax.lpips(image, case.target, self._lpips)
-            if number == int(SHOWN * len(cases)):
+            more = {"lpips": sharpjax.lpips(image, exam.target, self._lpips)} if perceived else {}
+            for found in exam.scores(image, exam.target):
+                for key, value in (found | more).items():
+                    scores.setdefault(key, []).append(round(value, 3 if key == "psnr" else 4))
+            if number == 0:
                 self._keep(name, setting, image)
-        record["scores"][str(setting)] = {key: [round(r[key], 4) for r in rows] for key in rows[0]}
+        record["scores"][str(setting)] = scores
         record["settings"] = settings
-        record.setdefault("calls", round(np.mean(calls)))
+        if setting.noise is not None:
+            record.setdefault("calls", round(np.mean(calls)))
         self.results.write(name, record)
-        print(f"{name}; {setting}: {np.mean([r['psnr'] for r in rows]):.2f} dB", flush=True)
+        print(f"{name}; {setting}: {np.mean(scores['psnr']):.2f} dB", flush=True)
 
     def time(self, name: str, setting: Setting) -> None:
         """Seconds for one image, once compiled: the least of a few runs, or one long run."""
         settings = self.settings(name)
         if "seconds" in (record := self._record(name)):
             return
-        arguments, times = self._arguments(name, settings, self.data.test(setting)[0]), []
+        arguments, times = self._arguments(name, settings, self.exams(setting)[0]), []
         compiled = _solve.lower(*arguments).compile()
         while len(times) < 5 and sum(times) < 2:
             start = time.perf_counter()
@@ -101,8 +108,8 @@ class Bench:
         """The mean and deviation, over the test images, of each step's PSNR and squared change."""
         settings = self.settings(name)
         if "trace" not in (record := self._record(name)):
-            cases = self.data.test(setting)
-            traces = [_trace(*self._arguments(name, settings, case)) for case in cases]
+            exams = self.exams(setting)
+            traces = [_trace(*self._arguments(name, settings, e), e.target) for e in exams]
             series = {
                 "psnr": [trace.psnr for trace in traces],
                 "log_change": [2 * np.log10(trace.change + 1e-12) for trace in traces],
@@ -119,22 +126,25 @@ class Bench:
 
     def picture(self, name: str, setting: Setting) -> np.ndarray:
         if not self._picture_path(name, setting).exists():
-            image, _ = self._solve(name, self.settings(name), self.shown(setting))
+            image, _ = self._solve(name, self.settings(name), self.exams(setting)[0])
             self._keep(name, setting, image)
         return np.load(self._picture_path(name, setting))
 
-    def shown(self, setting: Setting) -> Case:
+    def exams(self, setting: Setting) -> Sequence[Exam]:
+        if setting.noise is None:
+            return self.scans.exams(setting)
         cases = self.data.test(setting)
-        return cases[int(SHOWN * len(cases))]
+        return Lazy(len(cases), lambda i: Exam.of(cases[i]))
 
     def _record(self, name: str) -> dict:
         """The row's record, which must have been made as it would be now."""
         record, made_with = self.results.read(name), self._made_with(name)
-        for key, value in record.setdefault("made_with", made_with).items():
-            if value != made_with[key]:
+        stored = record.setdefault("made_with", made_with)
+        for key, value in made_with.items():
+            if stored.get(key) != value:
                 raise sharpjax.SharpjaxError(
-                    f"{self.results.folder / name}.json was made with other {key}: {value}, not "
-                    f"{made_with[key]}. Delete it, or name another --results folder."
+                    f"{self.results.folder / name}.json was made with other {key}: "
+                    f"{stored.get(key)}, not {value}. Delete it, or name another --results folder."
                 )
         return record
 
@@ -144,23 +154,35 @@ class Bench:
         files = sorted(path.name for folder in splits for path in folder.rglob("[!.]*"))
         return {
             "scale": self.scale.name,
+            "sides": list(self.scale.sides),
             "method": row.method,
             "fixed": row.fixed,
             "weights": digest(self._load(row.network)),
             "files": digest(files),
         }
 
-    def _arguments(self, name: str, settings: dict, case: Case) -> tuple:
+    def _arguments(self, name: str, settings: dict, exam: Exam) -> tuple:
         row = ROWS[name]
-        if self.scale.most_steps and sharpjax.method(row.method).steps != 1:
+        if self.scale.most_steps and (row.method == "fast" or "steps" in settings):
             settings = settings | {"steps": self.scale.most_steps}
-        return case, *configured(row, self._load(row.network), settings)
+        return exam.problem, *configured(row.method, self._load(row.network), settings)
 
-    def _solve(self, name: str, settings: dict, case: Case) -> tuple[np.ndarray, int]:
-        """The image, and the network calls that it took."""
-        image, steps = _solve(*self._arguments(name, settings, case))
-        calls = 0 if ROWS[name].method in CLASSICAL else int(steps) * settings.get("draws", 1)
-        return np.asarray(image), calls
+    def _solve(self, name: str, settings: dict, exam: Exam) -> tuple[np.ndarray, int]:
+        """The image, and the network calls that it took. A solve that diverged gives black."""
+
+        def image(solved: Solved) -> np.ndarray:
+            return exam.finish(solved._replace(x=np.nan_to_num(solved.x)))
+
+        def psnr(solved: Solved) -> float:
+            return np.mean([found["psnr"] for found in exam.scores(image(solved), exam.target)])
+
+        if ROWS[name].method == "bart":
+            steps = self.scale.most_steps or settings["steps"]
+            given = (exam.problem, bart.weight(exam.problem, settings), steps)
+            return image(bart.best(*given, psnr) if "best" in settings else bart.pics(*given)), 0
+        solved = _solve(*self._arguments(name, settings, exam))
+        calls = int(solved.steps) * settings.get("draws", 1)
+        return image(solved), 0 if ROWS[name].method in CLASSICAL else calls
 
     def _picture_path(self, name: str, setting: Setting) -> Path:
         made = digest(repr((self._record(name)["made_with"], sorted(self.settings(name).items()))))
@@ -173,12 +195,13 @@ class Bench:
 
 
 @jax.jit
-def _solve(case: Case, prior: sharpjax.Prior, solver: sharpjax.Solver) -> tuple:
-    result = checked(case.y, case.A, prior, jax.random.key(0), solver, case.noise)
-    return result.image, result.steps
+def _solve(problem: Posed, prior: sharpjax.Prior, solver: sharpjax.Solver) -> Solved:
+    return problem.solve(prior, solver, jax.random.key(0), 1.0)._replace(change=None)
 
 
 @jax.jit
-def _trace(case: Case, prior: sharpjax.Prior, solver: sharpjax.Solver) -> tuple:
-    given = {"solver": solver, "noise": case.noise, "reference": case.target}
-    return sharpjax.run(case.y, case.A, prior, jax.random.key(0), **given).trace
+def _trace(
+    problem: Posed, prior: sharpjax.Prior, solver: sharpjax.Solver, target: np.ndarray
+) -> tuple:
+    given = {"solver": solver, "noise": problem.noise, "reference": target}
+    return sharpjax.run(problem.y, problem.A, prior, jax.random.key(0), **given).trace

@@ -1,7 +1,7 @@
 """The problems that are solved, made from folders of images or of raw scans."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from sharpjax._core import fourier
 from sharpjax.io.datasets import Lazy, files_in, spread
 from sharpjax.io.pictures.datasets import read_photos
 from sharpjax.io.scans.scan import Hints
+from sharpjax.mri.stages import Posed, Solved
 from sharpjax.mri.training.corpus import raw_slices
 from sharpjax.mri.training.volumes import VOLUMES, read_slices
 from sharpjax.training.validation import Case
@@ -24,15 +25,35 @@ NOISES = (0.005, 0.01, 0.015)
 
 
 class Setting(NamedTuple):
-    """A column of a table. `amount` is a mask's acceleration, or a blur's width."""
+    """A column of a table.
+
+    Attributes:
+        amount: an acceleration, a number of spokes, or a blur's width.
+        noise: None for real scans.
+    """
 
     kind: str
     amount: float
-    noise: float
+    noise: float | None
 
     def __str__(self) -> str:
-        what = f"blur {self.amount}" if self.kind == "blur" else f"{self.amount}x {self.kind}"
-        return f"{what}, noise {self.noise:g}"
+        forms = {"blur": "blur {}", "radial": "{} spokes"}
+        what = forms.get(self.kind, "{}x " + self.kind).format(self.amount)
+        return what if self.noise is None else f"{what}, noise {self.noise:g}"
+
+
+class Exam(NamedTuple):
+    """A problem, how its solution becomes an image, and that image's score or its frames'."""
+
+    problem: Posed
+    target: np.ndarray
+    finish: Callable[[Solved], np.ndarray]
+    scores: Callable[[np.ndarray, np.ndarray], list[dict[str, float]]]
+
+    @classmethod
+    def of(cls, case: Case) -> "Exam":
+        problem = Posed(case.y, case.A, case.noise)
+        return cls(problem, case.target, lambda solved: solved.x, lambda *both: [score(*both)])
 
 
 UNIFORM, RANDOM = (
@@ -41,8 +62,11 @@ UNIFORM, RANDOM = (
 )
 TRAINED_FOR = Setting("uniform", 8, 0.005)
 BLURS = [Setting("blur", width, noise) for width in (1.25, 1.5) for noise in (0, 0.01)]
-# Every rate and noise level once, and each kind of mask three times.
-TUNING = {"mri": [(UNIFORM, RANDOM)[i % 2][i] for i in range(6)], "photo": BLURS}
+# Each mask meets three of four noise levels. The lowest is that of a clean real scan.
+_TUNED = [Setting(kind, rate, 0) for rate in (4, 6) for kind in ("uniform", "random")]
+_TUNED = [_TUNED[i // 3]._replace(noise=(0.001, *NOISES)[i % 4]) for i in range(12)]
+TUNING = {"mri": _TUNED, "photo": BLURS}
+GOLDEN = (5**0.5 - 1) / 2
 
 
 class Data:
@@ -62,9 +86,11 @@ class Data:
             )
         return root / split
 
-    def scenes(self, split: str, count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def scenes(
+        self, split: str, count: int, side: int | None = None
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Complex images with a peak of 1, and their coil maps: simulated, or a scan's own."""
-        folder, side = self.folder("mri", split), self._scale.sides[0]
+        folder, side = self.folder("mri", split), side or self._scale.sides[0]
         if files_in(folder, VOLUMES):
             for number, image in enumerate(spread(list(read_slices(folder)), count)):
                 image, maps = scanned(image, _random(split, number), side)
@@ -90,7 +116,7 @@ class Data:
 
     def _read_test_images(self, domain: str) -> list:
         if domain == "mri":
-            return list(self.scenes("test", self._scale.images[0]))
+            return _mixed(list(self.scenes("test", self._scale.images[0])))
         photos = spread(read_photos(str(self.folder("photo", "test"))), self._scale.images[1])
         return [_crop(photo, self._scale.sides[1], (0.5, 0.5)) for photo in photos]
 
@@ -101,7 +127,7 @@ class Data:
         )
         random, images = _random("validation", 0, 1), []
         if domain == "mri":
-            for image, maps in self.scenes("validation", count):
+            for image, maps in _mixed(list(self.scenes("validation", count))):
                 side = len(image) if whole else side
                 top = round((len(image) - side) * random.uniform(0.2, 0.8))
                 images.append((image[top : top + side], maps[:, top : top + side]))
@@ -132,6 +158,11 @@ def _case(image: tuple | np.ndarray, setting: Setting, random: np.random.Generat
     mask = sharpjax.line_mask(image.shape[1], setting.amount, setting.kind, seed=seed)
     y = measure(fourier.to_kspace(maps * image[None]), mask, random, noise)
     return Case(y, sharpjax.MRI(mask, maps), noise, abs(image))
+
+
+def _mixed(items: list) -> list:
+    """In an order whose every beginning is spread evenly over them, from the middle one on."""
+    return [items[i] for i in np.argsort((np.arange(len(items)) - len(items) // 2) * GOLDEN % 1)]
 
 
 def _random(split: str, *numbers: int) -> np.random.Generator:

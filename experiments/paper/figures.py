@@ -1,4 +1,4 @@
-"""The convergence figure, and the visual comparisons."""
+"""The convergence figure, the leads against the networks' size, and the visual comparisons."""
 
 from pathlib import Path
 
@@ -28,6 +28,21 @@ def convergence(traces: dict[str, dict], path: Path) -> None:
             axes.fill_between(steps, mean - spread, mean + spread, alpha=0.2)
         axes.set(xlabel="step $k$ of Algorithm 1", ylabel=label)
     axes.legend(loc="lower right")
+    _save(figure, path)
+
+
+def leads(gaps: dict[str, dict[int, tuple[float, float]]], path: Path) -> None:
+    """Each lead and its interval, by the number of the network's parameters."""
+    figure = Figure((9, 3.2), layout="constrained")
+    axes = figure.subplots()
+    for label, points in gaps.items():
+        axes.errorbar(list(points), *zip(*points.values(), strict=True), fmt="o-", label=label)
+    sizes = sorted({size for points in gaps.values() for size in points})
+    axes.axhline(0, color="gray", linewidth=0.8)
+    axes.set(xscale="log", xlabel="parameters", ylabel="lead in PSNR, dB")
+    axes.set_xticks(sizes, [f"{size / 1e6:.2f} M" for size in sizes])
+    axes.minorticks_off()
+    figure.legend(loc="outside right upper", frameon=False)
     _save(figure, path)
 
 

@@ -74,26 +74,25 @@ class Networks:
         stages = [after for word, after in itertools.pairwise(options) if word == "--steps"]
         start = time.process_time() - seconds
         print(f"training {name}", flush=True)
-        try:
-            for steps in [steps for steps in stages if steps not in scores] if stages else [None]:
-                more = ["--steps", steps] if steps else []
-                command = ["train", *words, *options, *more, "-o", run]
+        for steps in [steps for steps in stages if steps not in scores] if stages else [None]:
+            command = ["train", *words, *options, *(["--steps", steps] if steps else []), "-o", run]
+            try:
                 main([*map(str, command)], standalone_mode=False)
                 if len(stages) > 1:
                     cases = self._data.held_back(TRAINED_FOR)
                     scores[steps] = round(validate(store.load_network(run), cases)[0], 2)
-        finally:
-            log.write_text(json.dumps([seconds := time.process_time() - start, scores]))
+            finally:
+                log.write_text(json.dumps([seconds := time.process_time() - start, scores]))
         self.keep(name, run, seconds, scores)
 
     def pairs(self) -> tuple[Path, Path]:
         """Two noisy measurements of training slices, each through any of the eight masks."""
-        folder, side = self._work / "pairs", self._scale.sides[0]
+        folder, side = self._work / "pairs", self._scale.pairs[1]
         if not folder.exists():
             self._work.mkdir(parents=True, exist_ok=True)
             random = np.random.default_rng(0)
             with whole_folder(folder) as draft:
-                for i, (image, maps) in enumerate(self._data.scenes("train", self._scale.pairs)):
+                for i, (image, maps) in enumerate(self._data.scenes("train", *self._scale.pairs)):
                     kspace = fourier.to_kspace(maps * image[None])
                     for name in ("first", "second"):
                         y = measure(kspace, paper_mask(side, random.integers(8)), random)

@@ -1,27 +1,37 @@
 """Markdown tables from results. A page marks each one's place with a pair of comments."""
 
+import itertools
 import json
 import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from experiments.paper.claims import verdicts
 from experiments.paper.data import Setting
-from experiments.paper.results import Results
+from experiments.paper.results import MISSING, Results, signed
 from experiments.paper.rows import ROWS
-from experiments.paper.tables import ABLATED, ABLATIONS, CLAIMS, TABLES, Claim
+from experiments.paper.tables import (
+    ABLATIONS,
+    CHECKS,
+    CONDITIONS,
+    LEADS,
+    SIZES,
+    STUDIED,
+    TABLES,
+    UNAIDED,
+)
 
 PUBLISHED = json.loads(Path(__file__).with_name("published.json").read_bytes())
 """PSNR, SSIM and LPIPS from Hu et al., on fastMRI and ImageNet: by table, row and column."""
-MISSING = "not run"
-RELEASES = dict.fromkeys(("b513792190f0", "7446e49e4fed", "beba4bf7f875"), "0.1.0")
-"""The release that shipped these weights, by their digest."""
 
 
 def sections(results: Results, networks: dict[str, dict]) -> dict[str, str]:
     return {
-        "claims": claims(results),
+        "claims": verdicts(results),
         **{name: table(results, name) for name in TABLES},
+        "leads": leads(results),
         "ablations": ablations(results),
+        "rivals": rivals(results),
         "networks": costs(networks),
     }
 
@@ -38,19 +48,21 @@ def filled(page: str, parts: dict[str, str]) -> str:
 
 def table(results: Results, name: str) -> str:
     rows, columns, against = TABLES[name]
-    lines = []
+    timed, lines = () if columns[0].noise is None else ("calls", "seconds"), []
     for row in rows:
-        theirs = PUBLISHED[name].get(row, [[]] * len(columns))
+        theirs = PUBLISHED.get(name, {}).get(row, [[]] * len(columns))
         cells = [_cell(results, row, against, *pair) for pair in zip(columns, theirs, strict=True)]
-        record = results.read(row)
-        gap = "" if row == against else _gap(results.gap(row, against, columns))
-        cost = (record.get(key, "") for key in ("calls", "seconds"))
-        release = RELEASES.get(record.get("made_with", {}).get("weights"))
-        shipped = release and "shipped" in row
-        label = ROWS[row].label + (f", with the weights of release {release}" if shipped else "")
-        lines.append([label, *cells, gap, *cost])
+        gap = "" if row == against else signed(results.gap(row, against, columns))
+        cost = (results.read(row).get(key, "") for key in timed)
+        lines.append([ROWS[row].label + _failures(results, row, columns), *cells, gap, *cost])
     heads = (str(column).replace(", ", "<br>") for column in columns)
-    return _markdown(["method", *heads, "mean lead", "calls", "seconds"], lines)
+    count = _count(results, rows, columns)
+    return _markdown([f"method, n = {count}", *heads, "mean lead", *timed], lines)
+
+
+def _failures(results: Results, row: str, columns: list[Setting]) -> str:
+    count = results.below(row, UNAIDED[ROWS[row].domain], columns)
+    return f" ({count}&nbsp;failed)" if count else ""
 
 
 def _cell(results: Results, row: str, against: str, column: Setting, theirs: list[float]) -> str:
@@ -66,36 +78,54 @@ def _cell(results: Results, row: str, against: str, column: Setting, theirs: lis
 
 
 def ablations(results: Results) -> str:
-    def cell(base: str, suffix: str) -> str:
-        scores = results.scores(base + suffix, ABLATED)
-        if scores is None:
-            return MISSING if base + suffix in ROWS else ""
-        gap = f" ({_gap(results.gap(base + suffix, base, ABLATED))})" if suffix else ""
-        return f"{scores.mean():.2f}{gap}"
+    bases, ends = ("sharp", "fast"), ABLATIONS.values()
+    count = _count(results, [base + end for base in bases for end in ends], STUDIED)
 
-    lines = [[text, cell("sharp", end), cell("fast", end)] for text, end in ABLATIONS.items()]
-    return _markdown(["change", "Algorithm 1", "default solver"], lines)
+    def cell(base: str, end: str) -> str:
+        return _changed(results, base + end, base, count) if base + end in ROWS else ""
 
-
-def claims(results: Results) -> str:
-    heads = ["ShaRP beats", "best rival", "Algorithm 1", "default solver"]
-    return _markdown(heads, [_verdicts(results, claim) for claim in CLAIMS])
+    lines = [[text, *(cell(base, end) for base in bases)] for text, end in ABLATIONS.items()]
+    return _markdown([f"change, n = {count}", "Algorithm 1", "default solver"], lines)
 
 
-def _verdicts(results: Results, claim: Claim) -> list[str]:
-    scores = {name: results.scores(name, claim.columns) for name in claim.rivals}
-    means = {name: found.mean() for name, found in scores.items() if found is not None}
-    if not means:
-        return [claim.text, MISSING, "", ""]
-    rival, cells = max(means, key=means.__getitem__), []
-    for name in claim.sharp:
-        if (gap := results.gap(name, rival, claim.columns)) is None:
-            cells.append(MISSING)
-        else:
-            verdict = "a tie" if abs(gap[0]) <= gap[1] else "holds" if gap[0] > 0 else "fails"
-            cells.append(f"**{verdict}**, {_gap(gap)}")
-    absent = ", ".join(ROWS[name].label for name in claim.rivals if name not in means)
-    return [claim.text, ROWS[rival].label + f" ({MISSING}: {absent})" * bool(absent), *cells]
+def rivals(results: Results) -> str:
+    count = _count(results, [row for row, _ in CHECKS.values()], STUDIED)
+    lines = [[text, _changed(results, *pair, count)] for text, pair in CHECKS.items()]
+    return _markdown([f"rival, n = {count}", "PSNR, and the lead over its usual row"], lines)
+
+
+def _changed(results: Results, row: str, usual: str, count: int) -> str:
+    if (scores := results.scores(row, STUDIED)) is None:
+        return MISSING
+    gap = f" ({signed(results.gap(row, usual, STUDIED))})" * (row != usual)
+    return f"{scores[:count].mean():.2f}{gap}{_failures(results, row, STUDIED)}"
+
+
+def _count(results: Results, rows: Iterable[str], columns: list[Setting]) -> int:
+    """The images that all these rows have, of those that were run."""
+    scored = (results.scores(row, columns) for row in rows)
+    return min((len(found) for found in scored if found is not None), default=0)
+
+
+def leads(results: Results) -> str:
+    def cell(pair: tuple[str, str], end: str, columns: list[Setting]) -> str:
+        ours, theirs = (row + end for row in pair)
+        return signed(results.gap(ours, theirs, columns)) if ours in ROWS else ""
+
+    lines = [
+        [text, *(cell(pair, *condition) for pair in LEADS.values())]
+        for text, condition in CONDITIONS.items()
+    ]
+    return _markdown(["the lead, with", *LEADS], lines)
+
+
+def by_size(results: Results, networks: dict[str, dict]) -> dict[str, dict[int, tuple]]:
+    """The leads that have been measured, by the parameters of the restorer."""
+    found: dict[str, dict[int, tuple]] = {}
+    for (label, pair), (end, name) in itertools.product(LEADS.items(), SIZES.items()):
+        if name in networks and (gap := results.gap(*(row + end for row in pair), STUDIED)):
+            found.setdefault(label, {})[networks[name]["parameters"]] = gap
+    return found
 
 
 def costs(networks: dict[str, dict]) -> str:
@@ -104,15 +134,16 @@ def costs(networks: dict[str, dict]) -> str:
             name,
             f"{c['parameters'] / 1e6:.2f} M",
             f"{c['cpu_seconds'] / 60:.0f}",
-            f"`{c['options']}`",
+            f"`{c['options']}`" + _levelling(c.get("validation", {})),
         ]
         for name, c in networks.items()
     ]
     return _markdown(["network", "parameters", "CPU minutes", "data and options"], lines)
 
 
-def _gap(gap: tuple[float, float] | None) -> str:
-    return MISSING if gap is None else f"{gap[0]:+.2f}&nbsp;±{gap[1]:.2f}"
+def _levelling(scores: dict[str, float]) -> str:
+    stages = ", ".join(f"{psnr:.2f} dB after {steps}" for steps, psnr in scores.items())
+    return stages and f"<br>On validation slices: {stages}"
 
 
 def _markdown(heads: list[str], lines: Iterable[list]) -> str:

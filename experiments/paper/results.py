@@ -1,6 +1,7 @@
 """What has been measured: one JSON file for each row, rewritten whole after each piece of work."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from sharpjax.io.atomic import whole_file
 from sharpjax.priors.format_1 import renamed
 
 FORMAT = 2
+MISSING = "not run"
 
 
 class Results:
@@ -41,18 +43,34 @@ class Results:
             draft.write_text(_lines(record) + "\n", encoding="utf-8")
 
     def scores(self, name: str, settings: list[Setting], metric: str = "psnr") -> np.ndarray | None:
-        """Each test image's mean over the settings, if all have been measured."""
+        """Each test image's mean over the settings, for the images that all of them have."""
         scores = self.read(name)["scores"]
         found = [scores.get(str(setting), {}).get(metric) for setting in settings]
-        return None if None in found else np.mean(found, 0)
+        return None if None in found else _common(*found).mean(0)
 
     def gap(self, name: str, other: str, settings: list[Setting]) -> tuple[float, float] | None:
         """The mean lead in PSNR over another row, and half the width of its paired 95% interval."""
         ours, theirs = self.scores(name, settings), self.scores(other, settings)
         if ours is None or theirs is None:
             return None
-        leads = ours - theirs
+        leads = np.subtract(*_common(ours, theirs))
         return leads.mean(), stats.t.ppf(0.975, len(leads) - 1) * stats.sem(leads)
+
+    def below(self, name: str, other: str, settings: list[Setting]) -> int:
+        """How many of a row's runs score less than another row's."""
+        pairs = [[self.scores(row, [setting]) for row in (name, other)] for setting in settings]
+        return sum(
+            np.less(*_common(a, b)).sum() for a, b in pairs if a is not None and b is not None
+        )
+
+
+def signed(gap: tuple[float, float] | None) -> str:
+    return MISSING if gap is None else f"{gap[0]:+.2f}&nbsp;±{gap[1]:.2f}"
+
+
+def _common(*scores: Sequence[float]) -> np.ndarray:
+    """Images are scored in one order, so an unfinished column has the first ones."""
+    return np.array([some[: min(map(len, scores))] for some in scores])
 
 
 def _upgrade(record: dict) -> None:

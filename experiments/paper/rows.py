@@ -1,16 +1,8 @@
 """Every row of every table: a method, its network, and where its search for settings starts."""
 
-import dataclasses
 from typing import Any, NamedTuple
 
-from jax import Array
-
-import sharpjax
-from sharpjax._core.linalg import draw_below
-from sharpjax._core.pytree import pytree, static
-from sharpjax.families.lines import paper_mask
-from sharpjax.priors.network import NetworkPrior
-from sharpjax.solvers.base import Solver
+LEAST_NOISE = 0.003  # That a data step allows for, in MRI.
 
 
 class Row(NamedTuple):
@@ -31,34 +23,6 @@ class Row(NamedTuple):
     tuned_as: str | None = None
 
 
-@pytree
-class SomeMasks(sharpjax.MaskFamily):
-    """`count` of the eight masks, evenly spaced."""
-
-    count: int = static(8)
-
-    def lines(self, key: Array, lines: int) -> Array:
-        return paper_mask(lines, draw_below(key, self.count) * (8 // self.count))
-
-
-def configured(row: Row, prior: NetworkPrior, settings: dict) -> tuple[NetworkPrior, Solver]:
-    """Give each setting to the solver if it has a field for it, and else to its schedule or rule.
-
-    What is searched is a leaf of the solver, so a new trial compiles nothing.
-    """
-    settings = dict(settings)
-    if row.method in ("fast", "sharp") and settings.keys() & {"alpha", "masks"}:
-        family = SomeMasks((settings.pop("alpha", 0.5),), count=settings.pop("masks", 8))
-        prior = dataclasses.replace(prior, family=family)
-    own = {name: settings.pop(name) for name in vars(sharpjax.method(row.method)) & settings.keys()}
-    solver = sharpjax.method(row.method, **own).tuned(prior)
-    if settings:
-        part = {"fast": "schedule", "sharp": "rule"}[row.method]
-        changed = dataclasses.replace(getattr(solver, part), **settings)
-        solver = dataclasses.replace(solver, **{part: changed})
-    return prior, solver
-
-
 def _mri(label: str, method: str, network: str, fixed: dict, start: dict) -> Row:
     return Row(label, "mri", method, network, fixed, start)
 
@@ -68,115 +32,130 @@ def _photo(label: str, method: str, network: str, fixed: dict, start: dict) -> R
 
 
 def _scan(steps: int, **more: float) -> dict:
-    return {"steps": steps, "noise_floor": 0.001, "polish": 0.05, **more}
+    return {"steps": steps, "noise_floor": LEAST_NOISE, "polish": 0.05, **more}
 
 
-def _levels(first: float, floor: float, weight: float, **more: float) -> dict:
-    return {"first": first, "floor": floor, "per_noise": 1.5, "weight": weight, **more}
+def _borrowing(name: str, network: str | None = None, **fixed: Any) -> Row:
+    row = ROWS[name]
+    return row._replace(network=network or row.network, fixed=row.fixed | fixed, tuned_as=name)
 
 
-def _variant(row: Row, tuned_as: str | None = None, **fixed: Any) -> Row:
-    return row._replace(fixed=row.fixed | fixed, tuned_as=tuned_as)
+def _anew(name: str, label: str = "", network: str | None = None, **fixed: Any) -> Row:
+    """With a search of its own, of the settings that are not fixed."""
+    row = ROWS[name]
+    start = {key: value for key, value in row.start.items() if key not in fixed}
+    own = {"label": label or row.label, "network": network or row.network}
+    return row._replace(**own, fixed=row.fixed | fixed, start=start)
 
 
+# Every search starts from these values, under the names that each solver has for them.
+FIRST, FLOOR, PER_NOISE, HALF, MOST = 0.15, 0.01, 1.0, 0.5, 0.9
+_LAST = {"floor": FLOOR, "per_noise": PER_NOISE}
+_LEVELS = {"first": FIRST, **_LAST, "weight": HALF}
+_RIVAL = _LEVELS | {"tail": HALF}
+_OURS = {"first_level": FIRST, "level_floor": FLOOR, "level_per_noise": PER_NOISE}
+_SHARP = _OURS | {"weight": HALF, "late_step": HALF}
+_FAST = _OURS | {"coupling": HALF, "dual_kept": MOST, "momentum": HALF}
+_NOISELESS = {"noise_floor": 0.001}
+_PENALTY = {"floor": FLOOR / 10, "per_noise": HALF}
+
+# What the default solver does not search is set as PnP-ADMM has it, and not as it was fitted.
+_PLAIN = {"steps": 40, "cg_steps": 6, "short_run_power": 0, "coupling_power": 2}
+_PLAIN |= {"annealing_power": 1, "averaging_rate": 1, "first_coupling": 0.01}
+# With less of the injected noise, strips gain a little and some whole slices fail.
+_PLAIN |= {"injection": 0.25}
+_PLAIN |= {"final_coupling": 20, "final_coupling_per_noise": 0, "least_coupling": None}
+
+STEPS, PAPER_STEPS, RATE = 100, 300, 2 * MOST  # Of the methods that take gradient steps.
+_GRADIENT, _GIVEN = {"steps": PAPER_STEPS, "step_size": RATE}, {"own_maps": False}
 _ONE, _DEFAULT = "ShaRP, Algorithm 1", "ShaRP, default solver"
-_D, _DM, _R = "mri-denoiser", "mri-diffusion", "mri-restorer"
-_SHARP = {"level_floor": 0.012, "level_per_noise": 2, "weight": 0.3, "step_size": 1.8}
-_SHARP |= {"late_step": 0.4}
-_FAST = {"level_floor": 0.025, "level_per_noise": 1.2, "coupling": 0.65, "coupling_power": 1}
-# Injection is not searched: strips gain a little from less, and some whole slices fail.
-_FAST |= {"dual_kept": 0.95, "momentum": 0.5}
-_PHOTO_FAST = {"level_floor": 0.035, "level_per_noise": 1.3, "coupling": 0.6, "noise_floor": 6e-4}
-_PHOTO_FAST |= {"final_coupling": 1.7, "first_level": 0.2, "dual_kept": 0.6}
-_TOLD, _GIVEN = {"floor": 0.01}, {"own_maps": False}
-_WHOLE = {"short_run_power": 0}
-_TAIL = {"tail": 0.15}
-_RED = _levels(0.08, 0.005, 0.3, per_noise=0.8, tail=0.3)
-_LAST = {"noise_floor": 0.001, "polish": 0.3}
+_D, _DM, _R = "mri-mild", "mri-diffusion", "mri-restorer"
 
 ROWS = {
     "zero-filled": Row("Zero-filled", "mri", "zero-filled", "mri"),
-    "cg-sense": _mri("CG-SENSE", "cg-sense", "mri", {"steps": 40}, {"floor": 0.02, "per_noise": 5}),
-    "tv": _mri("TV", "tv", "mri", {"steps": 200, "cg_steps": 3}, {"floor": 5e-4, "per_noise": 0.3}),
-    "grappa": _mri(
-        "GRAPPA",
-        "grappa",
-        "mri",
-        {"lines": 4, "width": 5},
-        {"reach": 4.5, "floor": 0.005, "per_noise": 1},
-    ),
-    "pnp-fista": _mri("PnP-FISTA", "pnp-fista", _D, _scan(100), _levels(0.2, 0.015, 0.25, **_TAIL)),
-    "pnp-admm": _mri(
-        "PnP-ADMM", "pnp-admm", _D, _scan(40, cg_steps=6), _levels(0.4, 0.02, 1, **_TAIL)
-    ),
-    "dpir": _mri("DPIR", "dpir", _D, _scan(24, cg_steps=6), _levels(0.15, 0.01, 0.25, **_TAIL)),
-    "red": _mri("RED", "red", _D, _scan(300, rate=1.8), _RED),
-    "snore": _mri("SNORE", "snore", _D, _scan(300, rate=1.8), _RED),
+    "cg-sense": _mri("CG-SENSE", "cg-sense", "mri", {"steps": 40}, _LAST),
+    "tv": _mri("TV", "tv", "mri", {"steps": STEPS, "cg_steps": 3}, _PENALTY),
+    "bart": _mri("BART", "bart", "mri", {"steps": STEPS}, _PENALTY),
+    "grappa": _mri("GRAPPA", "grappa", "mri", {"lines": 4, "width": 5}, _LAST | {"reach": 4.5}),
+    "pnp-fista": _mri("PnP-FISTA", "pnp-fista", _D, _scan(STEPS), _RIVAL),
+    "pnp-admm": _mri("PnP-ADMM", "pnp-admm", _D, _scan(40, cg_steps=6), _RIVAL),
+    "dpir": _mri("DPIR", "dpir", _D, _scan(24, cg_steps=6), _RIVAL),
+    "red": _mri("RED", "red", _D, _scan(STEPS, rate=RATE), _RIVAL),
+    "snore": _mri("SNORE", "snore", _D, _scan(STEPS, rate=RATE), _RIVAL),
     "drp": _mri(
-        "DRP",
-        "drp",
-        _R,
-        _scan(30, cg_steps=6, **_TAIL),
-        _levels(0.08, 0.01, 0.3, mu=1.5, alpha=0.3, draw=4),
+        "DRP", "drp", _R, _scan(30, cg_steps=6, draw=0), _RIVAL | {"mu": 1.0, "alpha": HALF}
     ),
-    "dps": _mri("DPS", "dps", _DM, _scan(1000), _levels(0.1, 0.008, 0.25, per_noise=1, tail=0.4)),
-    "dds": _mri(
-        "DDS", "dds", _DM, _scan(50, cg_steps=5), _levels(0.2, 0.015, 200, eta=0.9, **_TAIL)
-    ),
-    "sharp": _mri(_ONE, "sharp", _R, {"steps": 300}, _SHARP),
-    "fast": _mri(_DEFAULT, "fast", _R, {"steps": 40} | _WHOLE, _FAST),
-    "fast-short": _mri("The same in 16 steps", "fast", _R, {"steps": 16} | _WHOLE, _FAST),
+    "dps": _mri("DPS", "dps", _DM, _scan(200), _RIVAL),
+    # DDS's weight lacks the others' division by the square of a level, here of 0.05.
+    "dds": _mri("DDS", "dds", _DM, _scan(50, cg_steps=5), _RIVAL | {"weight": 200, "eta": MOST}),
+    "sharp": _mri(_ONE, "sharp", _R, _GRADIENT, _SHARP),
+    "fast": _mri(_DEFAULT, "fast", _R, _PLAIN | {"noise_floor": LEAST_NOISE}, _FAST),
+    "fast-solver": _mri("ShaRP, trained through it", "fast", f"{_R}-solver", {"steps": 40}, _FAST),
     "shipped": Row("Shipped `mri`, untuned", "mri", "fast", "mri"),
     "shipped-self": Row("Shipped `mri-self`, untuned", "mri", "fast", "mri-self"),
-    "swinir": _mri("SwinIR", "swinir", "swinir", {}, _TOLD),
-    "varnet": _mri("E2E-VarNet", "varnet", "varnet", {}, _TOLD),
-    "varnet-given": _mri("E2E-VarNet, given the maps", "varnet", "varnet", _GIVEN, _TOLD),
-    "spicer": _mri("SPICER", "spicer", "spicer", {}, _TOLD),
-    "spicer-given": _mri("SPICER, given the maps", "spicer", "spicer", _GIVEN, _TOLD),
-    "photo-dpir": _photo(
-        "DPIR", "dpir", "denoiser", {"steps": 24, **_TAIL}, _levels(0.19, 0.015, 0.3, **_LAST)
-    ),
+    "swinir": _mri("SwinIR", "swinir", "swinir", {}, {"floor": FLOOR}),
+    "varnet": _mri("E2E-VarNet", "varnet", "varnet", {}, {"floor": FLOOR}),
+    "spicer": _mri("SPICER", "spicer", "spicer", {}, {"floor": FLOOR}),
+    "photo-repeated": Row("Repeated pixels", "photo", "zero-filled", "photo"),
+    "photo-dpir": _photo("DPIR", "dpir", "denoiser", {"steps": 24}, _RIVAL | _NOISELESS),
     "photo-ddnm": _photo(
-        "DDNM",
-        "ddnm",
-        "diffusion",
-        {"steps": 100, "eta": 0.85},
-        _levels(0.2, 0.03, 2, tail=0.4, **_LAST),
+        "DDNM", "ddnm", "diffusion", {"steps": 100}, _RIVAL | _NOISELESS | {"eta": MOST}
     ),
-    "photo-dps": _photo(
-        "DPS", "dps", "diffusion", {"steps": 1000}, _levels(0.12, 0.02, 0.35, tail=0.5, **_LAST)
-    ),
+    "photo-dps": _photo("DPS", "dps", "diffusion", {"steps": 200}, _RIVAL | _NOISELESS),
     "photo-diffpir": _photo(
-        "DiffPIR",
-        "diffpir",
-        "diffusion",
-        {"steps": 100, "tail": 0.4},
-        _levels(0.2, 0.03, 1.5, eta=0.7, **_LAST),
+        "DiffPIR", "diffpir", "diffusion", {"steps": 100}, _RIVAL | _NOISELESS | {"eta": MOST}
     ),
     "photo-drp": _photo(
         "DRP",
         "drp",
         "restorer",
-        {"steps": 30, "cg_steps": 6, "draw": 0, "noise_floor": 0.001, **_TAIL},
-        _levels(0.1, 0.02, 0.1, mu=1, alpha=0.3, polish=0.3),
+        {"steps": 30, "cg_steps": 6, "draw": 0},
+        _RIVAL | {"mu": 1.0, "alpha": HALF},
     ),
-    "photo-sharp": _photo(
-        _ONE, "sharp", "restorer", {"steps": 300}, _SHARP | {"level_floor": 0.03, "weight": 0.05}
-    ),
-    "photo-fast": _photo(_DEFAULT, "fast", "restorer", {"steps": 40}, _PHOTO_FAST),
-    "photo-fast-short": _photo(
-        "The same in 20 steps", "fast", "restorer", {"steps": 20}, _PHOTO_FAST
+    "photo-sharp": _photo(_ONE, "sharp", "restorer", _GRADIENT, _SHARP),
+    "photo-fast": _photo(
+        _DEFAULT,
+        "fast",
+        "restorer",
+        _PLAIN | {"cg_steps": 3, "final_coupling": 5},
+        _FAST | _NOISELESS,
     ),
     "photo-shipped": Row("Shipped `photo`, untuned", "photo", "fast", "photo"),
 }
-ROWS["tv-longer"] = _variant(ROWS["tv"], "tv", steps=1000)
-ROWS |= {f"sharp-draws-{n}": _variant(ROWS["sharp"], "sharp", draws=n) for n in (2, 4)}
-# Another alpha or form of network also searches `_more`: the usual injection may not suit it.
-for _name, _more in (("sharp", {}), ("fast", {"injection": 0.4})):
-    _row = ROWS[_name]
-    _open = _row._replace(start=_row.start | _more)
-    ROWS |= {f"{_name}-masks-{n}": _variant(_row, _name, masks=n) for n in (1, 2, 4)}
-    ROWS[f"{_name}-self"] = _row._replace(network=f"{_R}-self")
-    ROWS |= {f"{_name}-alpha-{a:g}": _variant(_open, alpha=a) for a in (0.0, 0.25, 0.75)}
-    ROWS[f"{_name}-paper-form"] = _open._replace(network=f"{_R}-paper-form")
-    ROWS[f"{_name}-denoiser"] = _open._replace(label="The same with the denoiser", network=_D)
+_CONSTANT = {"first_level": None}
+ROWS |= {
+    "bart-best": _borrowing("bart", best=True)._replace(label="BART, at each scan's best weight"),
+    "varnet-given": _anew("varnet", "E2E-VarNet, given the maps", **_GIVEN),
+    "spicer-given": _anew("spicer", "SPICER, given the maps", **_GIVEN),
+    "sharp-denoiser": _anew("sharp", "Algorithm 1 with the denoiser", _D),
+    "fast-denoiser": _anew("fast", "The default solver with the denoiser", _D),
+    "fast-solver-denoiser": _anew("fast-solver", "The denoiser, trained alike", f"{_D}-solver"),
+    "sharp-literal": _anew("sharp", "Algorithm 3 as printed, in Algorithm 1", f"{_R}-literal"),
+    "sharp-self": _anew("sharp", "Rounds, in Algorithm 1", f"{_R}-self"),
+    "fast-self": _anew("fast", "Rounds, in the default solver", f"{_R}-self"),
+    "sharp-constant": _anew("sharp", **_CONSTANT),
+    "photo-sharp-constant": _anew("photo-sharp", "The same with a constant sigma", **_CONSTANT),
+    "sharp-even-step": _borrowing("sharp", late_step=1.0),
+    "sharp-draws-4": _borrowing("sharp", draws=4, steps=PAPER_STEPS // 4),
+    "sharp-moving": _mri(
+        _ONE, "sharp-moving", _R, _GRADIENT, _SHARP | {"first_alpha": HALF, "last_alpha": HALF}
+    ),
+    "sharp-aided": _mri(_ONE, "sharp-aided", _R, _scan(PAPER_STEPS, rate=RATE), _RIVAL),
+    "tv-longer": _borrowing("tv", steps=1000),
+    "dps-longer": _borrowing("dps", steps=1000),
+    "snore-longer": _borrowing("snore", steps=PAPER_STEPS),
+    "pnp-admm-wide": _anew("pnp-admm", network="mri-denoiser"),
+    "drp-authors": _anew("drp", mu=0.1, weight=0.05, cg_steps=3),
+    "drp-unstable": _borrowing("drp", mu=3.7),
+}
+for _name, _label in (("sharp", "Algorithm 1"), ("fast", "The default solver")):
+    ROWS[f"{_name}-alpha-0"] = _anew(_name, f"{_label} with H = I", alpha=0.0)
+    ROWS[f"{_name}-alpha-0.75"] = _anew(_name, alpha=0.75)
+    ROWS[f"{_name}-paper-form"] = _anew(_name, network=f"{_R}-paper-form")
+    ROWS[f"{_name}-masks-1"] = _borrowing(_name, masks=1)
+    ROWS[f"{_name}-wide"] = _borrowing(f"{_name}-denoiser", "mri-denoiser")
+for _name in ("sharp", "sharp-alpha-0", "sharp-denoiser", "pnp-admm", "fast", "fast-denoiser"):
+    for _size in ("small", "large"):
+        ROWS[f"{_name}-{_size}"] = _borrowing(_name, f"{ROWS[_name].network}-{_size}")
+    if "fast" not in _name:
+        ROWS |= {f"{_name}-steps-{n}": _borrowing(_name, steps=n) for n in (40, 100)}

@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 _RESTORER, _MILD = "mri --masks paper", "mri --form denoiser --levels 0.003 0.3"
 _SOLVING = "--through-solver --levels 0.003 0.3 --start"
+SIZES = ("-small", "", "-large")
 NETWORKS = {
-    "mri-restorer": _RESTORER,
-    "mri-mild": _MILD,
+    **{f"mri-restorer{size}": _RESTORER for size in SIZES},
+    **{f"mri-mild{size}": _MILD for size in SIZES},
     "mri-restorer-solver": f"{_RESTORER} {_SOLVING} mri-restorer",
     "mri-mild-solver": f"mri {_SOLVING} mri-mild",
     "mri-restorer-paper-form": "mri --masks paper --form paper",
     "mri-restorer-self": "pairs --masks paper",
+    "mri-restorer-literal": "pairs --rounds 0",
     "mri-denoiser": "mri --form denoiser",
     "mri-diffusion": "mri --form denoiser",
     "varnet": "mri",
@@ -37,7 +39,8 @@ class Scale(NamedTuple):
         tuning_cases: how many validation problems each trial is scored on.
         tuning_sides: the rows of their strips of slices, and the side of their photographs.
         trials: the most settings that a method may try.
-        pairs: the slices that are measured twice, to train without references.
+        pairs: the slices that are measured twice, to train without references, and their side.
+        scans: a cap on the real scans.
         most_steps: a cap on every solver's steps.
         recipes: each network's further options. With several `--steps`, the run is resumed for
             each in turn, and scored on validation slices after each.
@@ -50,7 +53,8 @@ class Scale(NamedTuple):
     tuning_cases: tuple[int, int]
     tuning_sides: tuple[int, int]
     trials: int
-    pairs: int
+    pairs: tuple[int, int]
+    scans: int | None
     most_steps: int | None
     recipes: dict[str, str]
     shared: dict[str, str]
@@ -65,22 +69,23 @@ _SMOKE = dict.fromkeys(NETWORKS, f"{_BRIEF} --widths 8 --blocks 1") | {
     "spicer": f"{_BRIEF} --network varnet-tiny",
 }
 
-_SMOKE_SHARED = ONE_DENOISER | {
-    "mri-mild": "mri-denoiser",
-    "mri-mild-solver": "mri-restorer-solver",
-}
+_SMOKE_SHARED = ONE_DENOISER | {"mri-mild-solver": "mri-restorer-solver"}
+_SMOKE_SHARED |= {f"mri-mild{size}": "mri-denoiser" for size in SIZES}
+_SMOKE_SHARED |= dict.fromkeys(("mri-restorer-small", "mri-restorer-large"), "mri-restorer")
 
 # Networks of one size get the steps that take them equally long.
 _MRI, _PHOTO = "--widths 16,32,64 --blocks 1,1,2", "--widths 32,48,64 --blocks 1,1,1"
+_UNETS = ("--widths 8,16,32 --blocks 1,1,2", _MRI, "--widths 32,64,96 --blocks 1,1,2")
 _FURTHER = "--learning-rate 0.0006 --ema 0.98 --steps 1500"
 _CPU = {
-    "mri-restorer": f"{_MRI} --steps 12000",
-    "mri-mild": f"{_MRI} --steps 16000",
+    **{f"mri-restorer{n}": f"{unet} --steps 12000" for n, unet in zip(SIZES, _UNETS, strict=True)},
+    **{f"mri-mild{n}": f"{unet} --steps 16000" for n, unet in zip(SIZES, _UNETS, strict=True)},
     **dict.fromkeys(("mri-restorer-solver", "mri-mild-solver"), _FURTHER),
+    "mri-restorer-literal": f"{_MRI} --steps 10500",
     "mri-restorer-paper-form": f"{_MRI} --steps 16000",
     "mri-restorer-self": f"{_MRI} --steps 10500",
     "mri-denoiser": f"{_MRI} --steps 16000",
-    "varnet": "--network varnet-small --steps 7000",
+    "varnet": "--network varnet-small --steps 7000 --steps 14000 --steps 28000",
     "swinir": "--network swinir-small --steps 11500",
     "spicer": "--network spicer-small --steps 7500",
     "photo-restorer": f"{_PHOTO} --steps 13500",
@@ -89,10 +94,12 @@ _CPU = {
 
 _DRUNET = "--widths 128,256,512 --blocks 4,4,4 --levels 0.003 0.3 --steps 100000 --batch 16"
 _DRUNET += " --patch 128 128 --optimiser adam --learning-rate 1e-4"
+_ADMS = dict(zip(SIZES, ("adm-medium", "adm-mri", "adm-photo"), strict=True))
 _PAPER = {
-    "mri-restorer": "--network adm-mri --form informed",
-    "mri-mild": _DRUNET,
+    **{f"mri-restorer{size}": f"--network {adm} --form informed" for size, adm in _ADMS.items()},
+    **{f"mri-mild{size}": f"--network {adm}" for size, adm in _ADMS.items()},
     **dict.fromkeys(("mri-restorer-solver", "mri-mild-solver"), "--batch 32 --steps 12000"),
+    "mri-restorer-literal": "--network adm-mri",
     "mri-restorer-paper-form": "--network adm-mri",
     "mri-restorer-self": "--network adm-mri --form informed",
     "mri-denoiser": _DRUNET,
@@ -105,11 +112,33 @@ _PAPER = {
     "photo-diffusion": "--network adm-photo",
 }
 
-SCALES = {
-    scale.name: scale
-    for scale in (
-        Scale("smoke", (128, 32), (2, 2), (1, 1), (128, 32), 2, 2, 3, _SMOKE, _SMOKE_SHARED),
-        Scale("cpu", (160, 160), (10, 10), (6, 8), (32, 64), 40, 360, None, _CPU, ONE_DENOISER),
-        Scale("paper", (320, 256), (470, 100), (60, 20), (320, 256), 60, 4912, None, _PAPER, {}),
-    )
-}
+_SCALES = (
+    Scale("smoke", (128, 32), (2, 2), (1, 1), (128, 32), 2, (2, 128), 2, 3, _SMOKE, _SMOKE_SHARED),
+    Scale(
+        "cpu",
+        (128, 160),
+        (50, 12),
+        (12, 8),
+        (24, 64),
+        40,
+        (360, 160),
+        None,
+        None,
+        _CPU,
+        ONE_DENOISER,
+    ),
+    Scale(
+        "paper",
+        (320, 256),
+        (470, 100),
+        (60, 20),
+        (320, 256),
+        60,
+        (4912, 320),
+        None,
+        None,
+        _PAPER,
+        {},
+    ),
+)
+SCALES = {scale.name: scale for scale in _SCALES}

@@ -1,4 +1,4 @@
-"""What each table, ablation, picture and claim is made of."""
+"""What each table, study and picture is made of."""
 
 from typing import NamedTuple
 
@@ -10,46 +10,91 @@ class Table(NamedTuple):
 
     rows: tuple[str, ...]
     columns: list[Setting]
-    against: str
+    against: str = "fast"
 
 
+_OURS = ("sharp", "fast", "fast-denoiser", "fast-solver", "fast-solver-denoiser", "shipped")
 _MRI = (
     *("zero-filled", "cg-sense", "tv", "pnp-fista", "pnp-admm", "dpir", "red", "snore", "drp"),
-    *("dps", "dds", "sharp", "fast", "fast-short", "fast-denoiser", "shipped"),
+    *("dps", "dds", *_OURS),
 )
 _SELF = (
     *("pnp-admm", "tv", "grappa", "spicer", "spicer-given"),
-    *("sharp-self", "fast-self", "shipped-self"),
+    *("sharp-literal", "sharp-self", "fast-self", "shipped-self"),
 )
 _PHOTO = tuple(
     f"photo-{name}" for name in ("dpir", "ddnm", "dps", "diffpir", "drp", "sharp", "fast")
 )
+_REAL = (
+    *("zero-filled", "bart", "bart-best", "tv", "pnp-admm", "drp", "dds"),
+    *("sharp", "sharp-alpha-0", "sharp-denoiser", "fast", "fast-alpha-0", *_OURS[2:]),
+)
+_OTHER = ("bart-best", "pnp-admm", "sharp", "fast", "fast-denoiser", "shipped")
 MISMATCHED, MATCHED = [UNIFORM[0], RANDOM[0], UNIFORM[3], RANDOM[3]], [TRAINED_FOR]
+REAL = [Setting("uniform", 4, None), Setting("random", 6, None)]
 TABLES = {
-    "uniform": Table(_MRI, UNIFORM, "fast"),
-    "random": Table(_MRI, RANDOM, "fast"),
+    "real": Table(_REAL, REAL, "pnp-admm"),
+    "radial": Table(_OTHER, [Setting("radial", spokes, None) for spokes in (21, 34)], "pnp-admm"),
+    "cine": Table(_OTHER, [Setting("cine", rate, None) for rate in (4, 8)], "pnp-admm"),
+    "uniform": Table(_MRI, UNIFORM),
+    "random": Table(_MRI, RANDOM),
     "self-supervised": Table(_SELF, RANDOM, "fast-self"),
     "mismatch": Table(
-        ("swinir", "varnet", "varnet-given", "sharp", "fast", "shipped"),
-        MISMATCHED + MATCHED,
-        "fast",
+        ("swinir", "varnet", "varnet-given", "sharp", "fast", "shipped"), MISMATCHED + MATCHED
     ),
-    "super-resolution": Table((*_PHOTO, "photo-fast-short", "photo-shipped"), BLURS, "photo-fast"),
+    "super-resolution": Table(
+        (*_PHOTO[:-1], "photo-sharp-constant", "photo-fast", "photo-shipped"), BLURS, "photo-fast"
+    ),
 }
+UNAIDED = {"mri": "zero-filled", "photo": "photo-repeated"}
+"""A run that ends below this row's has failed."""
 
-ABLATED = [RANDOM[1]]
+# The studies use the kind of mask that the prior was trained to undo, which favours the paper.
+STUDIED = [UNIFORM[4]]
 # Each change is a suffix to the rows "sharp" and "fast".
 ABLATIONS = {
     "none: eight masks, alpha 0.5, one draw, a network that uses H": "",
-    **{f"{count} of the masks": f"-masks-{count}" for count in (1, 2, 4)},
-    **{f"alpha {alpha}": f"-alpha-{alpha}" for alpha in (0, 0.25, 0.75)},
-    **{f"{count} draws a step": f"-draws-{count}" for count in (2, 4)},
+    "a constant sigma, as printed": "-constant",
+    "no cut of the step in the last third": "-even-step",
+    "the rivals' random views, final mean and last data step": "-aided",
+    "one of the masks": "-masks-1",
+    "four draws a step, in a quarter of the steps": "-draws-4",
+    **{f"alpha {alpha}": f"-alpha-{alpha}" for alpha in (0, 0.75)},
+    "an alpha that moves, between two searched values": "-moving",
     "the paper's network, which does not see H": "-paper-form",
-    "the denoiser, with H = I": "-denoiser",
+    "the denoiser, trained on the noise that it meets": "-denoiser",
+    "a denoiser trained on noise up to 10, for diffusion": "-wide",
 }
 
-CONVERGING = ("sharp", "sharp-self")
+LEADS = {
+    "Algorithm 1 over PnP-ADMM": ("sharp", "pnp-admm"),
+    "Algorithm 1 over itself with H = I": ("sharp", "sharp-alpha-0"),
+    "Algorithm 1 over itself with the denoiser": ("sharp", "sharp-denoiser"),
+    "the default solver over itself with the denoiser": ("fast", "fast-denoiser"),
+}
+SIZES = {"-small": "mri-restorer-small", "": "mri-restorer", "-large": "mri-restorer-large"}
+# Each condition is a suffix to both rows of a lead, and a column.
+CONDITIONS = {
+    "the small networks": ("-small", STUDIED),
+    "the usual networks": ("", STUDIED),
+    "the large networks": ("-large", STUDIED),
+    **{f"{n} network calls for both": (f"-steps-{n}", STUDIED) for n in (40, 100)},
+    **{str(column): ("", [column]) for column in (UNIFORM[0], UNIFORM[3], TRAINED_FOR)},
+}
+
+CHECKS = {
+    "TV in 1000 steps": ("tv-longer", "tv"),
+    "SNORE in 300 steps": ("snore-longer", "snore"),
+    "DPS in 1000 steps": ("dps-longer", "dps"),
+    "PnP-ADMM with the denoiser of noise up to 10": ("pnp-admm-wide", "pnp-admm"),
+    "DRP with its authors' `mu`, weight and CG steps": ("drp-authors", "drp"),
+    "DRP with a `mu` of 3.7": ("drp-unstable", "drp"),
+}
+"""Whether a rival would do better otherwise: a changed row, and the usual one."""
+
+CONVERGING, TRACED = ("sharp", "sharp-self"), RANDOM[1]
 PICTURES = {
+    "real": (("zero-filled", "bart", "pnp-admm", "dds", "sharp", "fast", "shipped"), REAL),
     "mri": (
         ("zero-filled", "tv", "pnp-admm", "drp", "dps", "dds", "sharp", "fast"),
         [RANDOM[0], RANDOM[5]],
@@ -59,28 +104,15 @@ PICTURES = {
 }
 
 
-class Claim(NamedTuple):
-    """That ShaRP beats the best of the `rivals`, over these columns."""
-
-    text: str
-    sharp: tuple[str, str]
-    rivals: tuple[str, ...]
-    columns: list[Setting]
-
-
-_BOTH, _MASKS = ("sharp", "fast"), UNIFORM + RANDOM
-_SELVES, _PHOTOS = ("sharp-self", "fast-self"), ("photo-sharp", "photo-fast")
-_TRAINED = ("swinir", "varnet", "varnet-given")
-CLAIMS = [
-    Claim("MRI: total variation", _BOTH, ("tv",), _MASKS),
-    Claim("MRI: denoiser priors", _BOTH, ("pnp-fista", "pnp-admm", "dpir", "red", "snore"), _MASKS),
-    Claim("MRI: diffusion", _BOTH, ("dps", "dds"), _MASKS),
-    Claim("MRI: one restoration operator", _BOTH, ("drp",), _MASKS),
-    Claim("MRI: end-to-end networks, on other masks", _BOTH, _TRAINED, MISMATCHED),
-    Claim("Without references: classical methods", _SELVES, ("tv", "grappa"), RANDOM),
-    Claim("Without references: SPICER", _SELVES, ("spicer", "spicer-given"), RANDOM),
-    Claim("Without references: a supervised denoiser", _SELVES, ("pnp-admm",), RANDOM),
-    Claim("Photographs: a denoiser prior", _PHOTOS, ("photo-dpir",), BLURS),
-    Claim("Photographs: diffusion", _PHOTOS, ("photo-ddnm", "photo-dps", "photo-diffpir"), BLURS),
-    Claim("Photographs: one restoration operator", _PHOTOS, ("photo-drp",), BLURS),
-]
+def studies() -> dict[str, list[tuple[str, list[Setting]]]]:
+    """The rows that each study needs, where they exist, with their columns."""
+    return {
+        "ablations": [(a + b, STUDIED) for a in ("sharp", "fast") for b in ABLATIONS.values()],
+        "leads": [
+            (row + end, columns)
+            for end, columns in CONDITIONS.values()
+            for pair in LEADS.values()
+            for row in pair
+        ],
+        "rivals": [(row, STUDIED) for pair in CHECKS.values() for row in pair],
+    }
