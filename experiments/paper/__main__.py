@@ -26,7 +26,7 @@ SMOKE = (
     "--only mri-restorer-solver --only mri-restorer-literal",
 )
 PARTS = ("networks", *tables.TABLES, *tables.studies(), "convergence", "pictures")
-REAL = ("real", "radial", "cine")
+REAL = [name for name, table in tables.TABLES.items() if table.columns[0].noise is None]
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
 

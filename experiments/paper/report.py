@@ -10,12 +10,12 @@ from experiments.paper.claims import verdicts
 from experiments.paper.data import Setting
 from experiments.paper.results import MISSING, Results, signed
 from experiments.paper.rows import ROWS
+from experiments.paper.scales import SIZES
 from experiments.paper.tables import (
     ABLATIONS,
     CHECKS,
     CONDITIONS,
     LEADS,
-    SIZES,
     STUDIED,
     TABLES,
     UNAIDED,
@@ -122,7 +122,8 @@ def leads(results: Results) -> str:
 def by_size(results: Results, networks: dict[str, dict]) -> dict[str, dict[int, tuple]]:
     """The leads that have been measured, by the parameters of the restorer."""
     found: dict[str, dict[int, tuple]] = {}
-    for (label, pair), (end, name) in itertools.product(LEADS.items(), SIZES.items()):
+    for (label, pair), end in itertools.product(LEADS.items(), SIZES):
+        name = ROWS[f"sharp{end}"].network
         if name in networks and (gap := results.gap(*(row + end for row in pair), STUDIED)):
             found.setdefault(label, {})[networks[name]["parameters"]] = gap
     return found

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+from experiments.paper.scales import SIZES
+
 LEAST_NOISE = 0.003  # That a data step allows for, in MRI.
 
 
@@ -155,7 +157,7 @@ for _name, _label in (("sharp", "Algorithm 1"), ("fast", "The default solver")):
     ROWS[f"{_name}-masks-1"] = _borrowing(_name, masks=1)
     ROWS[f"{_name}-wide"] = _borrowing(f"{_name}-denoiser", "mri-denoiser")
 for _name in ("sharp", "sharp-alpha-0", "sharp-denoiser", "pnp-admm", "fast", "fast-denoiser"):
-    for _size in ("small", "large"):
-        ROWS[f"{_name}-{_size}"] = _borrowing(_name, f"{ROWS[_name].network}-{_size}")
+    for _size in filter(None, SIZES):
+        ROWS[_name + _size] = _borrowing(_name, ROWS[_name].network + _size)
     if "fast" not in _name:
         ROWS |= {f"{_name}-steps-{n}": _borrowing(_name, steps=n) for n in (40, 100)}

@@ -72,7 +72,6 @@ LEADS = {
     "Algorithm 1 over itself with the denoiser": ("sharp", "sharp-denoiser"),
     "the default solver over itself with the denoiser": ("fast", "fast-denoiser"),
 }
-SIZES = {"-small": "mri-restorer-small", "": "mri-restorer", "-large": "mri-restorer-large"}
 # Each condition is a suffix to both rows of a lead, and a column.
 CONDITIONS = {
     "the small networks": ("-small", STUDIED),
