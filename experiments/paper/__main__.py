@@ -72,6 +72,7 @@ def run(
     bench = Bench(
         scale, data, Scans(scans, scale.scans), networks, results, output / "images", lpips
     )
+    studied = max(2, scale.images[0] // 2)  # The images of a study.
 
     def chosen(names) -> list[str]:
         return [name for name in names if (not only or name in only) and _installed(name)]
@@ -93,7 +94,8 @@ def run(
                 if not untimed and part not in REAL:
                     bench.time(name, columns[0])
         elif part == "convergence":
-            traces = {name: bench.trace(name, tables.TRACED) for name in chosen(tables.CONVERGING)}
+            rows = chosen(tables.CONVERGING)
+            traces = {name: bench.trace(name, tables.TRACED, studied) for name in rows}
             figures.convergence(traces, docs / "results-convergence.png")
         elif part == "pictures":
             for title, (rows, settings) in tables.PICTURES.items():
@@ -106,7 +108,7 @@ def run(
         else:
             for name, columns in tables.studies()[part]:
                 if name in ROWS and chosen([name]):
-                    measure(name, columns, max(2, scale.images[0] // 2))
+                    measure(name, columns, studied)
     if "leads" in parts and (gaps := report.by_size(results, networks.finished())):
         figures.leads(gaps, docs / "results-leads.png")
     sections = report.sections(results, networks.finished())

@@ -1,6 +1,7 @@
 """Tune, score and time a row, doing only what its record lacks."""
 
 import functools
+import itertools
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -104,11 +105,11 @@ class Bench:
             times.append(time.perf_counter() - start)
         self.results.write(name, record | {"seconds": float(f"{min(times):.3g}")})
 
-    def trace(self, name: str, setting: Setting) -> dict:
-        """The mean and deviation, over the test images, of each step's PSNR and squared change."""
+    def trace(self, name: str, setting: Setting, most: int) -> dict:
+        """Each step's PSNR and squared change: the mean and deviation over `most` test images."""
         settings = self.settings(name)
         if "trace" not in (record := self._record(name)):
-            exams = self.exams(setting)
+            exams = itertools.islice(self.exams(setting), most)
             traces = [_trace(*self._arguments(name, settings, e), e.target) for e in exams]
             series = {
                 "psnr": [trace.psnr for trace in traces],
