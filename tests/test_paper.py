@@ -16,6 +16,7 @@ from scipy import stats
 import sharpjax
 from experiments import stand_in
 from experiments.paper import bart, claims, report
+from experiments.paper.__main__ import SEARCHED as RESULTS
 from experiments.paper.__main__ import main
 from experiments.paper.data import UNIFORM, Data, Setting
 from experiments.paper.networks import COMMITTED, Networks, digest
@@ -29,7 +30,6 @@ from experiments.paper.variants import configured
 from sharpjax.mri.stages import Solved
 from sharpjax.solvers.names import METHODS
 
-RESULTS = Results(COMMITTED.with_name("results"))
 TRAINED = Networks(SCALES["cpu"], None, COMMITTED, None)
 REAL_COLUMNS = [Setting("uniform", 2, None), Setting("radial", 60, None), Setting("cine", 2, None)]
 
@@ -73,8 +73,9 @@ def test_the_committed_recipes_made_the_committed_networks():
 
 def test_stored_results_fit_todays_rows_and_a_trial_changes_only_leaves():
     load = functools.cache(TRAINED.load)
-    for path in RESULTS.folder.glob("*.json"):
-        row, record = ROWS[name := path.stem], RESULTS.read(name)
+    assert {path.stem for path in RESULTS.folder.glob("*.json")} == set(ROWS)
+    for name, row in ROWS.items():
+        record = RESULTS.read(name)
         prior, trials = load(row.network), [trial["settings"] for trial in record["trials"]]
         assert record["made_with"]["fixed"] == row.fixed, name
         if row.network in NETWORKS:
@@ -193,3 +194,20 @@ def test_a_run_resumes_and_refuses_other_data(tmp_path):
     assert f"{np.mean(whole['scores'][last]['psnr']):.2f}" in (tmp_path / "results.md").read_text()
     (tmp_path / "data" / "brains" / "test" / "more.nii").touch()
     assert "other files" in run().output
+
+
+def test_a_rerun_takes_over_only_a_search_that_was_made_alike(tmp_path, monkeypatch):
+    def floor(folder, *more):
+        words = ["uniform", "--scale", "smoke", "--only", "cg-sense", "--untimed", *more]
+        CliRunner().invoke(main, [*words, "-o", str(tmp_path / folder)], catch_exceptions=False)
+        return Results(tmp_path / folder / "results").read("cg-sense")["settings"]["floor"]
+
+    own, first = floor("first"), Results(tmp_path / "first" / "results")
+    record = first.read("cg-sense")
+    record["settings"]["floor"] = 0.123
+    first.write("cg-sense", record)
+    monkeypatch.setattr("experiments.paper.__main__.SEARCHED", first)
+    assert floor("again") == 0.123
+    assert floor("anew", "--retune") == own
+    first.write("cg-sense", record | {"made_with": record["made_with"] | {"weights": "other"}})
+    assert floor("other") == own

@@ -27,6 +27,7 @@ SMOKE = (
 )
 PARTS = ("networks", *tables.TABLES, *tables.studies(), "convergence", "pictures")
 REAL = [name for name, table in tables.TABLES.items() if table.columns[0].noise is None]
+SEARCHED = Results(COMMITTED.with_name("results"))
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
@@ -38,6 +39,7 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 @click.option("--scans", type=FOLDER, help="Holds the real scans, in scans/ and breadth/.")
 @click.option("-o", "--output", type=FOLDER, help="Where all the work is kept. [runs/paper-SCALE]")
 @click.option("--retrain", is_flag=True, help="For cpu: do not use the committed networks.")
+@click.option("--retune", is_flag=True, help="For cpu: do not use the committed searches.")
 @click.option("--results", type=FOLDER, help="For the JSON results. [OUTPUT/results]")
 @click.option("--docs", type=FOLDER, help="For results.md and its figure. [OUTPUT]")
 @click.option("--only", multiple=True, help="Run only this row or network. May be repeated.")
@@ -63,15 +65,27 @@ def main(parts: tuple[str, ...], scale: str, output: Path | None, **options) -> 
 
 
 def run(
-    parts, scale, output, mri, photos, scans, retrain, results, docs, only, images, lpips, untimed
+    parts,
+    scale,
+    output,
+    mri,
+    photos,
+    scans,
+    retrain,
+    retune,
+    results,
+    docs,
+    only,
+    images,
+    lpips,
+    untimed,
 ) -> None:
     data, docs = Data(mri, photos, scale), docs or output
     weights = COMMITTED if scale.name == "cpu" and not retrain else output / "weights"
     networks = Networks(scale, data, weights, output)
     results = Results(results or output / "results")
-    bench = Bench(
-        scale, data, Scans(scans, scale.scans), networks, results, output / "images", lpips
-    )
+    real, searched = Scans(scans, scale.scans), None if retune else SEARCHED
+    bench = Bench(scale, data, real, networks, results, output / "images", lpips, searched)
     studied = max(2, scale.images[0] // 2)  # The images of a study.
 
     def chosen(names) -> list[str]:

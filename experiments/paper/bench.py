@@ -36,7 +36,10 @@ class Bench:
         results: Results,
         pictures: Path,
         lpips: tuple[str, ...] = (),
+        searched: Results | None = None,
     ) -> None:
+        """A row takes over its search from `searched`, if that was made as it would be now."""
+        self._searched = searched
         self.scale, self.data, self.scans, self.results = scale, data, scans, results
         self._load, self._pictures = functools.lru_cache(2)(networks.load), pictures
         self._lpips, self._made_with = lpips, functools.cache(self._provenance)
@@ -47,6 +50,11 @@ class Bench:
         if row.tuned_as:
             return self.settings(row.tuned_as) | row.fixed
         record = self._record(name)
+        if "settings" not in record and self._searched:
+            other = self._searched.read(name)
+            if "settings" in other and other["made_with"] == record["made_with"]:
+                record |= {key: other[key] for key in ("trials", "settings")}
+                self.results.write(name, record)
 
         def validate(trial: dict) -> float:
             for earlier in record["trials"]:

@@ -26,13 +26,14 @@ class Claim(NamedTuple):
 
 _BOTH, _MASKS = ("sharp", "fast"), UNIFORM + RANDOM
 _DENOISERS = ("pnp-fista", "pnp-admm", "dpir", "red", "snore")
+_DRP = ("drp", "drp-noisy")
 _UNSUPERVISED = ("tv", "grappa", "spicer", "spicer-given")
 _PHOTOS = tuple(f"photo-{name}" for name in ("dpir", "ddnm", "dps", "diffpir", "drp"))
 CLAIMS = [
     Claim("ShaRP beats compressed sensing", _BOTH, ("tv",), _MASKS, ("tv", "bart", "bart-best")),
     Claim("It beats denoiser priors", _BOTH, _DENOISERS, _MASKS, ("pnp-admm",)),
     Claim("It beats diffusion", _BOTH, ("dps", "dds"), _MASKS, ("dds",)),
-    Claim("It beats one restoration operator", _BOTH, ("drp",), _MASKS, ("drp",)),
+    Claim("It beats one restoration operator", _BOTH, _DRP, _MASKS, _DRP),
     Claim("Drawing degradations beats H = I", _BOTH, ("-alpha-0",), STUDIED, ("-alpha-0",)),
     Claim(
         "A restorer beats a denoiser in one solver", _BOTH, ("-denoiser",), STUDIED, ("-denoiser",)

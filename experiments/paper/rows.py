@@ -147,8 +147,10 @@ ROWS |= {
     "dps-longer": _borrowing("dps", steps=1000),
     "snore-longer": _borrowing("snore", steps=PAPER_STEPS),
     "pnp-admm-wide": _anew("pnp-admm", network="mri-denoiser"),
-    "drp-authors": _anew("drp", mu=0.1, weight=0.05, cg_steps=3),
-    "drp-unstable": _borrowing("drp", mu=3.7),
+    "drp-noisy": _anew("drp", "DRP with added noise", injection=HALF),
+    "drp-injected": _borrowing("drp", injection=HALF)._replace(label="Only the noise added"),
+    "drp-authors": _anew("drp", "Its authors' settings", mu=0.1, weight=0.05, cg_steps=3),
+    "drp-damped": _borrowing("drp", mu=1.0)._replace(label="`mu` 1"),
 }
 for _name, _label in (("sharp", "Algorithm 1"), ("fast", "The default solver")):
     ROWS[f"{_name}-alpha-0"] = _anew(_name, f"{_label} with H = I", alpha=0.0)

@@ -7,7 +7,8 @@ from scipy.optimize import minimize
 
 FIRST_FACTOR, LAST_FACTOR, FURTHEST = 1.7, 1.05, 300.0
 SHARES = ("tail", "eta", "injection", "late_step", "dual_kept", "momentum")
-CEILINGS = {"alpha": 0.9, "first_alpha": 0.9, "last_alpha": 0.9, "mu": 2} | dict.fromkeys(SHARES, 1)
+# DRP halves its mu midway, and its last steps need less than 2.
+CEILINGS = {"alpha": 0.9, "first_alpha": 0.9, "last_alpha": 0.9, "mu": 4} | dict.fromkeys(SHARES, 1)
 WORST = 3.0
 
 

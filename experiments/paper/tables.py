@@ -16,7 +16,7 @@ class Table(NamedTuple):
 _OURS = ("sharp", "fast", "fast-denoiser", "fast-solver", "fast-solver-denoiser", "shipped")
 _MRI = (
     *("zero-filled", "cg-sense", "tv", "pnp-fista", "pnp-admm", "dpir", "red", "snore", "drp"),
-    *("dps", "dds", *_OURS),
+    *("drp-noisy", "dps", "dds", *_OURS),
 )
 _SELF = (
     *("pnp-admm", "tv", "grappa", "spicer", "spicer-given"),
@@ -26,12 +26,14 @@ _PHOTO = tuple(
     f"photo-{name}" for name in ("dpir", "ddnm", "dps", "diffpir", "drp", "sharp", "fast")
 )
 _REAL = (
-    *("zero-filled", "bart", "bart-best", "tv", "pnp-admm", "drp", "dds"),
+    *("zero-filled", "bart", "bart-best", "tv", "pnp-admm", "drp", "drp-noisy", "dds"),
     *("sharp", "sharp-alpha-0", "sharp-denoiser", "fast", "fast-alpha-0", *_OURS[2:]),
 )
 _OTHER = ("bart-best", "pnp-admm", "sharp", "fast", "fast-denoiser", "shipped")
 MISMATCHED, MATCHED = [UNIFORM[0], RANDOM[0], UNIFORM[3], RANDOM[3]], [TRAINED_FOR]
 REAL = [Setting("uniform", 4, None), Setting("random", 6, None)]
+# The studies use the kind of mask that the prior was trained to undo, which favours the paper.
+STUDIED = [UNIFORM[4]]
 TABLES = {
     "real": Table(_REAL, REAL, "pnp-admm"),
     "radial": Table(_OTHER, [Setting("radial", spokes, None) for spokes in (21, 34)], "pnp-admm"),
@@ -45,12 +47,15 @@ TABLES = {
     "super-resolution": Table(
         (*_PHOTO[:-1], "photo-sharp-constant", "photo-fast", "photo-shipped"), BLURS, "photo-fast"
     ),
+    "drp": Table(
+        ("drp", "drp-authors", "drp-damped", "drp-injected"),
+        [RANDOM[3], *STUDIED],
+        "drp",
+    ),
 }
 UNAIDED = {"mri": "zero-filled", "photo": "photo-repeated"}
 """A run that ends below this row's has failed."""
 
-# The studies use the kind of mask that the prior was trained to undo, which favours the paper.
-STUDIED = [UNIFORM[4]]
 # Each change is a suffix to the rows "sharp" and "fast".
 ABLATIONS = {
     "none: eight masks, alpha 0.5, one draw, a network that uses H": "",
@@ -86,8 +91,6 @@ CHECKS = {
     "SNORE in 300 steps": ("snore-longer", "snore"),
     "DPS in 1000 steps": ("dps-longer", "dps"),
     "PnP-ADMM with the denoiser of noise up to 10": ("pnp-admm-wide", "pnp-admm"),
-    "DRP with its authors' `mu`, weight and CG steps": ("drp-authors", "drp"),
-    "DRP with a `mu` of 3.7": ("drp-unstable", "drp"),
 }
 """Whether a rival would do better otherwise: a changed row, and the usual one."""
 

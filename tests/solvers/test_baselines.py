@@ -107,6 +107,14 @@ def test_drp_multiplies_what_is_not_measured_by_one_less_mu(M, mu):
     assert (abs(factor) > 1) == (mu > 2)
 
 
+def test_the_noise_that_drp_may_add_goes_through_the_restorer(M):
+    own = CONSTANT | {"steps": 1, "cg_steps": 40, "weight": 0.2, "mu": 1.5, "alpha": 0.0}
+    noise = noise_like(jax.random.fold_in(jax.random.split(KEY, 1)[0], 1), PRIOR.mean)
+    pull = 1.5 * shrinkage(SIGMA) @ np.ravel(0.5 * SIGMA * noise)
+    exact = np.linalg.solve(M.conj().T @ M + 0.2 * EYE, 0.2 * pull)
+    assert error(solved("drp", **own, injection=0.5) - solved("drp", **own), exact) < 1e-5
+
+
 ALPHA_BAR = np.cumprod(1 - np.linspace(1e-4, 0.02, 1000))
 
 

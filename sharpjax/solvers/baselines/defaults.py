@@ -31,7 +31,7 @@ DEFAULTS: dict[str, dict[str, dict[str, float]]] = {
     "red": {"mri": _mri(300, 0.15, 0.003, 0.72, 0.4, 0.12, rate=1.8)},
     "snore": {"mri": _mri(300, 0.11, 0.003, 0.76, 0.4, 0.34, rate=1.8)},
     "drp": {
-        "mri": _mri(30, 0.08, 0.01, 1.5, 0.3, 0.15, mu=1.5, alpha=0.3, draw=0),
+        "mri": _mri(30, 0.08, 0.01, 1.5, 0.3, 0.15, mu=1.5, alpha=0.3, draw=0, injection=0.0),
         "photo": _photo(30, 0.1, 0.02, 1.5, 0.1, 0.15, mu=1.0, alpha=0.3, cg_steps=6),
     },
     "dps": {
