@@ -52,7 +52,8 @@ def scans(tmp_path_factory):
 
 def test_the_pages_are_what_the_results_give():
     docs = Path(__file__).parents[1] / "docs"
-    pages = "".join((docs / f"{name}.md").read_text("utf-8") for name in ("results", "experiments"))
+    names = ("results", "ablations", "experiments")
+    pages = "".join((docs / f"{name}.md").read_text("utf-8") for name in names)
     for name, part in report.sections(RESULTS, TRAINED.finished()).items():
         assert part in pages, name
 

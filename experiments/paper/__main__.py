@@ -127,8 +127,9 @@ def run(
         figures.leads(gaps, docs / "results-leads.png")
     sections = report.sections(results, networks.finished())
     write_page(docs / "results.md", sections)
-    if (docs / "experiments.md").exists():
-        write_page(docs / "experiments.md", sections)
+    for page in (docs / "ablations.md", docs / "experiments.md"):
+        if page.exists():
+            write_page(page, sections)
 
 
 def _installed(name: str) -> bool:
