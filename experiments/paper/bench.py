@@ -50,11 +50,6 @@ class Bench:
         if row.tuned_as:
             return self.settings(row.tuned_as) | row.fixed
         record = self._record(name)
-        if "settings" not in record and self._searched:
-            other = self._searched.read(name)
-            if "settings" in other and other["made_with"] == record["made_with"]:
-                record |= {key: other[key] for key in ("trials", "settings")}
-                self.results.write(name, record)
 
         def validate(trial: dict) -> float:
             for earlier in record["trials"]:
@@ -69,8 +64,12 @@ class Bench:
             return psnr
 
         if "settings" not in record:
-            best = search(validate, row.start, self.scale.trials) if row.start else {}
-            record["settings"] = row.fixed | best
+            other = self._searched.read(name) if self._searched else {}
+            if "settings" in other and other["made_with"] == record["made_with"]:
+                record |= {key: other[key] for key in ("trials", "settings")}
+            else:
+                best = search(validate, row.start, self.scale.trials) if row.start else {}
+                record["settings"] = row.fixed | best
             self.results.write(name, record)
         return record["settings"]
 

@@ -37,9 +37,10 @@ def _scan(steps: int, **more: float) -> dict:
     return {"steps": steps, "noise_floor": LEAST_NOISE, "polish": 0.05, **more}
 
 
-def _borrowing(name: str, network: str | None = None, **fixed: Any) -> Row:
+def _borrowing(name: str, network: str | None = None, label: str = "", **fixed: Any) -> Row:
     row = ROWS[name]
-    return row._replace(network=network or row.network, fixed=row.fixed | fixed, tuned_as=name)
+    own = {"label": label or row.label, "network": network or row.network}
+    return row._replace(**own, fixed=row.fixed | fixed, tuned_as=name)
 
 
 def _anew(name: str, label: str = "", network: str | None = None, **fixed: Any) -> Row:
@@ -126,7 +127,7 @@ ROWS = {
 }
 _CONSTANT = {"first_level": None}
 ROWS |= {
-    "bart-best": _borrowing("bart", best=True)._replace(label="BART, at each scan's best weight"),
+    "bart-best": _borrowing("bart", best=True, label="BART, at each scan's best weight"),
     "varnet-given": _anew("varnet", "E2E-VarNet, given the maps", **_GIVEN),
     "spicer-given": _anew("spicer", "SPICER, given the maps", **_GIVEN),
     "sharp-denoiser": _anew("sharp", "Algorithm 1 with the denoiser", _D),
@@ -148,9 +149,9 @@ ROWS |= {
     "snore-longer": _borrowing("snore", steps=PAPER_STEPS),
     "pnp-admm-wide": _anew("pnp-admm", network="mri-denoiser"),
     "drp-noisy": _anew("drp", "DRP with added noise", injection=HALF),
-    "drp-injected": _borrowing("drp", injection=HALF)._replace(label="Only the noise added"),
+    "drp-injected": _borrowing("drp", injection=HALF, label="Only the noise added"),
     "drp-authors": _anew("drp", "Its authors' settings", mu=0.1, weight=0.05, cg_steps=3),
-    "drp-damped": _borrowing("drp", mu=1.0)._replace(label="`mu` 1"),
+    "drp-damped": _borrowing("drp", mu=1.0, label="`mu` 1"),
 }
 for _name, _label in (("sharp", "Algorithm 1"), ("fast", "The default solver")):
     ROWS[f"{_name}-alpha-0"] = _anew(_name, f"{_label} with H = I", alpha=0.0)
