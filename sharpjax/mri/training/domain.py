@@ -21,7 +21,7 @@ from sharpjax.mri.training.pairs import measurement_loss
 from sharpjax.mri.training.patches import ScanPatches, planes_of
 from sharpjax.mri.training.problems import ScanProblems
 from sharpjax.mri.training.scanner import scanned
-from sharpjax.mri.training.volumes import VOLUMES, read_slices
+from sharpjax.mri.training.volumes import VOLUMES, balanced, read_parts, read_slices
 from sharpjax.priors.images.complex import ComplexImages
 from sharpjax.training.batches import Sampler
 from sharpjax.training.domain import Course, Data, Defaults, Domain, Loss, Scene
@@ -111,8 +111,9 @@ class Scans(Domain):
                     f"{folder} holds images, which are references. `pairs` and `split` take raw "
                     "scans."
                 )
-            planes = [planes_of(image, level=1) for image in read_slices(folder)]
-            say(f"{len(planes)} slices and {len(photos)} photographs")
+            parts = [[planes_of(image, level=1) for image in part] for part in read_parts(folder)]
+            say(f"{sum(map(len, parts))} slices and {len(photos)} photographs")
+            planes = balanced(parts)
             return lambda step, prior: examples(planes)
         if settings.supervision == "references":
             images = reference_planes(folder, data.hints)
@@ -138,7 +139,7 @@ def _holds_volumes(folder: Path) -> bool:
     volumes, scans = (files_in(folder, ends) for ends in (VOLUMES, SUFFIXES))
     if not volumes and not scans:
         raise SharpjaxError(
-            f"There are no .nii volumes or raw scans in {folder}. Name a folder that has some."
+            f"There are no images or raw scans in {folder}. Name a folder that has some."
         )
     if volumes and scans:
         raise SharpjaxError(
