@@ -1,5 +1,7 @@
 """Centred transforms and crops in NumPy, for data on its way to or from a file."""
 
+from typing import Any
+
 import numpy as np
 import scipy.fft
 
@@ -18,10 +20,11 @@ def to_kspace(image: np.ndarray, axes: tuple[int, ...] = PLANE) -> np.ndarray:
     return np.fft.fftshift(scipy.fft.fftn(shifted, None, axes, "ortho", overwrite_x=True), axes)
 
 
-def crop(image: np.ndarray, size: tuple[int, int]) -> np.ndarray:
-    """The middle of the last two axes, starting at (N - M) // 2 as fastMRI does."""
-    top, left = ((n - m) // 2 for n, m in zip(image.shape[-2:], size, strict=True))
-    return image[..., top : top + size[0], left : left + size[1]]
+def crop(image: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
+    """The middle of the last axes, starting at (N - M) // 2 as fastMRI does."""
+    pairs = zip(image.shape[-len(size) :], size, strict=True)
+    kept: Any = (..., *(slice((n - m) // 2, (n - m) // 2 + m) for n, m in pairs))
+    return image[kept]
 
 
 def interpolate(image: np.ndarray, size: int, axis: int) -> np.ndarray:
@@ -57,3 +60,19 @@ def pattern(kspace: np.ndarray) -> np.ndarray:
     """`sampled` as a mask: (phase,) if whole lines were measured, else (readout, phase)."""
     mask = sampled(kspace)
     return mask[0] if (mask == mask[:1]).all() else mask
+
+
+def centred(array: np.ndarray, shape: tuple[int, ...], mode: Any = "constant") -> np.ndarray:
+    """The last axes cut or padded to another shape, about their element N // 2."""
+    kept: list[Any] = [...]
+    more = [(0, 0)] * (array.ndim - len(shape))
+    for old, new in zip(array.shape[-len(shape) :], shape, strict=True):
+        first = old // 2 - new // 2
+        kept.append(slice(max(first, 0), first + new))
+        more.append((max(-first, 0), max(first + new - old, 0)))
+    return np.pad(array[tuple(kept)], more, mode)
+
+
+def padded(array: np.ndarray, length: int) -> np.ndarray:
+    """With zeros after its last axis, up to this length."""
+    return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, length - array.shape[-1])])

@@ -17,9 +17,9 @@ def fft2c(x: Array, axes: tuple[int, ...] = PLANE) -> Array:
     return jnp.fft.fftshift(jnp.fft.fftn(jnp.fft.ifftshift(x, axes), axes=axes, norm="ortho"), axes)
 
 
-def ifft2c(k: Array) -> Array:
+def ifft2c(k: Array, axes: tuple[int, ...] = PLANE) -> Array:
     """Inverse of `fft2c`."""
-    return jnp.fft.fftshift(jnp.fft.ifft2(jnp.fft.ifftshift(k, PLANE), norm="ortho"), PLANE)
+    return jnp.fft.fftshift(jnp.fft.ifftn(jnp.fft.ifftshift(k, axes), None, axes, "ortho"), axes)
 
 
 def einsum(subscripts: str, *operands: Array | np.ndarray) -> Array:

@@ -15,15 +15,12 @@ def has_quick_flags() -> bool:
     return jax.__version_info__[:2] == (0, 10)
 
 
-def cpu_options(devices: int, problems: int, brief: bool = False) -> dict[str, Any]:
-    """For a program that is to solve this many problems, on this many CPU devices.
-
-    A `brief` one runs for much less time than it takes to compile.
-    """
+def cpu_options(devices: int, problems: int) -> dict[str, Any]:
+    """For a program that is to solve this many problems, on this many CPU devices."""
     # Where each core is a device, splitting its operations among threads only adds waiting.
     options: dict[str, Any] = {"xla_cpu_multi_thread_eigen": devices == 1}
-    options["xla_backend_optimization_level"] = 1 if brief else 2
+    options["xla_backend_optimization_level"] = 2
     options["xla_cpu_parallel_codegen_split_count"] = cores()  # Each part costs a copy of it all.
-    if problems >= LONG_JOB and not brief and has_quick_flags():  # A fifth faster, once compiled.
+    if problems >= LONG_JOB and has_quick_flags():  # A fifth faster, once compiled.
         options |= {"xla_cpu_use_fusion_emitters": True, "xla_cpu_prefer_vector_width": 512}
     return options

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import jax
 import numpy as np
+import psutil
 from jax.experimental import multihost_utils
 
 T = TypeVar("T")
@@ -54,3 +55,9 @@ def exchange(value: T) -> list[T]:
     longest = gathered(np.array(len(text))).max()
     padded = np.pad(text, (0, longest - len(text)), constant_values=ord(" "))
     return [json.loads(row.tobytes()) for row in gathered(padded)]
+
+
+def memory() -> int:
+    """The bytes that one device has; for a CPU, those of the machine."""
+    stated = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit")
+    return int(stated or psutil.virtual_memory().total)

@@ -1,5 +1,6 @@
 """What the commands share."""
 
+import collections
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -9,7 +10,7 @@ import click
 
 from sharpjax._core.errors import SharpjaxError
 from sharpjax.cli.wording import with_flags
-from sharpjax.jobs.quality import QUALITIES
+from sharpjax.jobs.quality import MOST_STEPS, QUALITIES
 from sharpjax.solvers.names import METHODS
 
 PATH = click.Path(path_type=Path, readable=False)
@@ -48,7 +49,9 @@ def solving_options(prior: str) -> Decorator:
             help="fast or sharp: the fast form of ShaRP, or the paper's Algorithm 1. Or a "
             f"baseline: {', '.join(METHODS[2:])}. [fast]",
         ),
-        click.option("--steps", type=click.IntRange(1), help="Solver steps, if not the default."),
+        click.option(
+            "--steps", type=click.IntRange(1, MOST_STEPS), help="Solver steps, if not the default."
+        ),
         click.option("--seed", type=click.IntRange(0, 2**31 - 1), default=0, help="[0]"),
     )
 
@@ -101,14 +104,14 @@ def _alone_on_host() -> bool:
     return os.environ.get("SLURM_NTASKS", "") == os.environ.get("SLURM_STEP_NUM_NODES")
 
 
-def folder_contents(source: Path, output: Path) -> list[Path]:
+def folder_contents(source: Path, output: Path, skip: Callable[[Path, str], None]) -> list[Path]:
     """The visible files of `source`, if `output` can take results. Subfolders are named."""
     if output.exists() and (not output.is_dir() or output.samefile(source)):
         raise SharpjaxError(f"{source} is a folder, so -o must name another folder, not {output}.")
     visible = sorted(p for p in source.iterdir() if not p.name.startswith("."))
     for path in visible:
         if path.is_dir() and not (output.exists() and output.samefile(path)):
-            click.echo(f"{path.name}: skipped, a folder. Name it as the input to have it done.")
+            skip(path, "a folder. Name it as the input to have it done.")
     return [path for path in visible if path.is_file()]
 
 
@@ -120,14 +123,23 @@ def for_each(
         output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise SharpjaxError(f"Cannot make {output}: {error.strerror}. Name another.") from error
-    stems, failed = [source.stem.lower() for source in sources], []
+    stems, failed = _stems(sources), []
     for source in sources:
-        # Files that differ only in their suffix keep it, so that their results do not collide.
-        stem = source.stem if stems.count(source.stem.lower()) == 1 else source.name
         try:
-            job(source, output / (stem + suffix))
+            job(source, output / (stems[source] + suffix))
         except SharpjaxError as error:
             click.echo(f"Error: {source.name}: {with_flags(str(error))}", err=True)
             failed.append(source.name)
     if failed:
         raise SharpjaxError(f"{len(failed)} of {len(sources)} files failed: {', '.join(failed)}.")
+
+
+def _stems(sources: Sequence[Path]) -> dict[Path, str]:
+    """Files whose results would collide keep their suffix, and at last get a number too."""
+    stems = {source: source.stem for source in sources}
+    for attempt in range(4):
+        counts = collections.Counter(stem.casefold() for stem in stems.values())
+        for number, source in enumerate(sources):
+            if counts[stems[source].casefold()] > 1:
+                stems[source] = source.name + f"-{number}" * (attempt > 1)
+    return stems

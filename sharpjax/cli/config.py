@@ -15,15 +15,12 @@ def read_config(context: click.Context, option: click.Parameter, path: Path | No
     if path is None:
         return
     try:
-        raw = path.read_bytes()
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        values = tomllib.loads("\n".join(text.splitlines()))
+        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (OSError, ValueError) as error:
         raise SharpjaxError(
             f"Cannot read {path} ({error}). Give a UTF-8 TOML file with lines such as steps = 500."
         ) from error
-    values = {key.lower(): value for key, value in values.items()}
-    if str(format := values.pop("format", FORMAT)).strip() not in (f"{FORMAT}", f"{FORMAT}.0"):
+    if (format := values.pop("format", FORMAT)) not in (FORMAT, str(FORMAT)):
         raise SharpjaxError(f"{path} has format {format!r}, not {FORMAT}. Upgrade sharpjax.")
     known = {
         name.lstrip("-"): parameter
@@ -41,7 +38,4 @@ def read_config(context: click.Context, option: click.Parameter, path: Path | No
 def _as_typed(value: object, parameter: click.Parameter) -> str | list[str]:
     """The value as it would be typed, so that click checks it as strictly as a flag."""
     words = [str(item) for item in (value if isinstance(value, list) else [value])]
-    if isinstance(parameter.type, click.Choice):
-        names = {str(choice).lower(): str(choice) for choice in parameter.type.choices}
-        words = [names.get(word.strip().lower().replace("_", "-"), word) for word in words]
     return words if parameter.nargs > 1 else ",".join(words)

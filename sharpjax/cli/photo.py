@@ -131,7 +131,7 @@ def _blur(
 
 
 def _run(source: Path, output: Path, format: str | None, kernel: Path | None, task: "Task") -> None:
-    from sharpjax.io.guard import refuse_overwrite
+    from sharpjax.io.guard import not_ours, refuse_overwrite
     from sharpjax.io.pictures.files import PICTURES
     from sharpjax.io.pictures.kernels import check_kernel_name
     from sharpjax.jobs import photo
@@ -145,6 +145,8 @@ def _run(source: Path, output: Path, format: str | None, kernel: Path | None, ta
     def resume(picture: Path, target: Path) -> None:
         if photo.is_done(target, stamp := photo.stamp_of(picture, task)):
             return click.echo(f"{picture.name}: already done")
+        if target.exists() and not photo.is_done(target, photo.STAMP):
+            raise not_ours(target)
         job(picture, target, stamp)
 
     if task.kernel_file is not None:
@@ -155,13 +157,17 @@ def _run(source: Path, output: Path, format: str | None, kernel: Path | None, ta
         if format and output.suffix.lower() != f".{format}":
             raise SharpjaxError(f"--format is for folders. End this output's name in .{format}.")
         return job(source, output)
-    files = folder_contents(source, output)
+    files = folder_contents(source, output, _skip)
     pictures = [path for path in files if path.suffix.lower() in (*PICTURES, ".gif")]
     if not pictures:
         raise SharpjaxError(f"There are no pictures in {source}. Name a folder that holds them.")
     for path in sorted(set(files) - set(pictures)):
-        click.echo(f"{path.name}: skipped, not a picture")
+        _skip(path, "not a picture")
     for_each(pictures, output, f".{format or 'png'}", resume)
+
+
+def _skip(path: Path, why: str) -> None:
+    click.echo(f"{path.name}: skipped, {why}")
 
 
 def _say(line: str) -> None:

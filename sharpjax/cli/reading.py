@@ -33,7 +33,7 @@ source_options = options(
     click.option(
         "--alternating",
         metavar="NAMES",
-        help="Axes along which samples alternate in sign, as in phase or phase,partition.",
+        help="Axes along which samples alternate in sign, as in phase,partition; or none.",
     ),
     click.option("--slices", help="N or START:STOP[:STEP], from 0 and without STOP. [all]"),
     click.option("--maps", type=PATH, help="Your own coil maps, in place of ESPIRiT's."),
@@ -47,6 +47,9 @@ source_options = options(
 )
 
 writing_options = options(
+    click.option(
+        "--phase", is_flag=True, help="Write the phase too, where a format holds magnitudes."
+    ),
     click.option(
         "--copy-patient",
         is_flag=True,

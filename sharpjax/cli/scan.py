@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +46,12 @@ def _say(line: str) -> None:
 @click.option("--noise", type=float, help="Per real component, in the data's units. [estimated]")
 @click.option("--coils", type=int, help="Compress to at most this many. [by --quality]")
 @click.option("--sets", type=int, help="1 or 2 sets of maps. [2 if the body folds over]")
+@click.option(
+    "--combine",
+    type=click.Choice(["linear", "rss"]),
+    default="linear",
+    help="The coils: unbiased, or as a root sum of squares. [linear]",
+)
 @solving_options("mri")
 @study_options
 @writing_options
@@ -52,6 +59,9 @@ def _say(line: str) -> None:
 @click.option("--report", type=PATH, help="Write an .html page that shows how the solve went.")
 @click.option("--save-maps", type=PATH, help="Write the coil maps, as .cfl or .npy.")
 @click.option("--save-residual", type=PATH, help="Write the k-space residual, as .cfl or .npy.")
+@click.option(
+    "--save-coefficients", type=PATH, help="Write the coefficients of --basis, in any format."
+)
 @host_options
 def mri(scan: Path, output: Path, format: str | None, **settings: Any) -> None:
     """Reconstruct a raw scan, or a folder of them.
@@ -68,7 +78,7 @@ def mri(scan: Path, output: Path, format: str | None, **settings: Any) -> None:
     say = _say if devices.leads() else lambda line: None
     command = Command(*split_options(settings), say, with_flags)
     if scan.is_dir():
-        scans, suffix = _scans_in(scan, output), f".{format or 'h5'}"
+        scans, suffix = _scans_in(scan, output, command.skip), f".{format or 'h5'}"
         with command.folder(scan, output, len(scans), suffix) as resume:
             for_each(scans, output, suffix, resume)
     elif format and not output.name.lower().endswith(format):
@@ -87,24 +97,25 @@ def info(file: Path, **settings: Any) -> None:
     """Say what is understood of a scan, without reconstructing it."""
     prepare_to_solve()
     from sharpjax.jobs.scans.options import Options
-    from sharpjax.jobs.scans.volume import Volume
+    from sharpjax.jobs.scans.run import planned
     from sharpjax.mri.report import Report
 
-    Volume(file, Options(**settings), Report(_say))
+    planned(file, Options(**settings), Report(_say))
 
 
-def _scans_in(folder: Path, output: Path) -> list[Path]:
-    from sharpjax.io.scans.formats import SUFFIXES, identify
+def _scans_in(folder: Path, output: Path, skip: Callable[[Path, str], None]) -> list[Path]:
+    from sharpjax.io.scans.containers import identify
+    from sharpjax.io.scans.formats import SUFFIXES
 
     scans = []
-    for path in folder_contents(folder, output):
+    for path in folder_contents(folder, output, skip):
         known = path.suffix.lower() in SUFFIXES
         with contextlib.suppress(OSError):
             known = known or identify(path) is not None
         if known:
             scans.append(path)
-        elif path.suffix.lower() != ".hdr":
-            _say(f"{path.name}: skipped, not a scan")
+        elif path.suffix.lower() not in (".hdr", ".seq"):
+            skip(path, "not a scan")
     if not scans:
         raise SharpjaxError(f"There are no scans in {folder}. Name a folder that holds them.")
     return scans

@@ -145,7 +145,7 @@ def tune(
 
 
 def _hints(options: dict[str, Any]) -> Any:
-    from sharpjax.io.scans.scan import Hints
+    from sharpjax.io.scans.header import Hints
 
     named = {name: options.pop(name) for name in ("variable", "coil_axis", "axes")}
     return Hints(domain=options.pop("data_domain"), **named)

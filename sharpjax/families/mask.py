@@ -86,7 +86,7 @@ class MaskFamily(Family):
     def draw(self, key: Array, A: Operator | None, alpha: Scalar | None = None) -> Degradation:
         alpha_key, mask_key = jax.random.split(key)
         alpha = self._alpha(alpha_key, alpha)
-        if not (self.coils and isinstance(A, MRI)):
+        if not (self.coils and isinstance(A, MRI) and not A.planes):
             return LineDegradation(alpha, mask_key, self)
         # Maps of unit norm keep the eigenvalues of M^H M within 0..1.
         maps = A.maps * safe_divide(1.0, jnp.expand_dims(rss(A.maps, -3), -3))

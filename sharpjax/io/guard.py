@@ -1,20 +1,17 @@
 """Turn whatever a damaged file raises into one clear error."""
 
 import contextlib
-import re
+import hashlib
 from collections.abc import Iterator
 from pathlib import Path
 
 from sharpjax._core.errors import SharpjaxError
 
-DICOM_NAME = "series{:03}-{:06}.dcm"
-OWN_OR_HIDDEN = re.compile(r"series\d+-\d+\.dcm|\.DS_Store")
-
 
 @contextlib.contextmanager
-def reading(path: Path, kind: str) -> Iterator[None]:
+def reading(path: Path, kind: str, on_disk: bool = True) -> Iterator[None]:
     """Guard a block that parses `path` as `kind`."""
-    if not path.is_file():
+    if on_disk and not path.is_file():
         raise SharpjaxError(f"There is no file {path}. Check the path.")
     try:
         yield
@@ -30,15 +27,29 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         ) from error
 
 
+def digest(*paths: Path) -> str:
+    """The SHA-256 of these files, and of all the files in these folders."""
+    found = hashlib.sha256()
+    for path in paths:
+        for part in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]:
+            with part.open("rb") as file:
+                hashlib.file_digest(file, lambda: found)
+    return found.hexdigest()
+
+
+def not_ours(path: Path) -> SharpjaxError:
+    return SharpjaxError(
+        f"{path} would be replaced, and sharpjax has no record of having made it as it is. Move "
+        "it away, or choose another output."
+    )
+
+
 def refuse_overwrite(outputs: list[Path], inputs: list[Path]) -> None:
     """Raise unless every output can be written without harming an input."""
     for output in outputs:
         if not output.absolute().parent.is_dir():
             raise SharpjaxError(f"There is no folder {output.parent}. Make it, or check the path.")
-        if output.is_dir() and output.suffix.lower() == ".dcm":
-            if not all(p.is_file() and OWN_OR_HIDDEN.fullmatch(p.name) for p in output.iterdir()):
-                raise SharpjaxError(f"{output} holds files of your own. Choose another name.")
-        elif output.is_dir():
+        if output.is_dir() and output.suffix.lower() != ".dcm":
             raise SharpjaxError(f"{output} is a folder. Name a file in it.")
         if output.exists() and any(p.exists() and output.samefile(p) for p in inputs):
             raise SharpjaxError(f"The output {output} is also an input. Choose another name.")

@@ -1,6 +1,7 @@
 """A stack of arrays kept on disk, so that memory does not grow with a volume."""
 
 import tempfile
+import threading
 import weakref
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -23,7 +24,7 @@ class Spool:
             self._file = tempfile.TemporaryFile(buffering=0, dir=folder)  # noqa: SIM115
         except OSError as error:
             raise _no_room(folder, error) from error
-        self._folder = folder
+        self._folder, self._turn = folder, threading.Lock()
         weakref.finalize(self, self._file.close)
 
     def __len__(self) -> int:
@@ -33,14 +34,21 @@ class Spool:
         return (self[index] for index in range(self.count))
 
     def __getitem__(self, index: int) -> np.ndarray:
-        self._file.seek(index * self._bytes)
-        return np.frombuffer(self._file.read(self._bytes), np.complex64).reshape(self.shape)
+        return np.asarray(self.run(index, 1)[0])
+
+    def run(self, first: int, count: int) -> np.ndarray:
+        """Consecutive arrays, in one read. Those never written are zero."""
+        with self._turn:
+            self._file.seek(first * self._bytes)
+            data = self._file.read(count * self._bytes).ljust(count * self._bytes, b"\0")
+        return np.frombuffer(data, np.complex64).reshape(count, *self.shape)
 
     def __setitem__(self, index: int, array: np.ndarray) -> None:
+        data = array.astype(np.complex64).reshape(self.shape).tobytes()
         try:
-            self._file.seek(index * self._bytes)
-            data = array.astype(np.complex64).reshape(self.shape).tobytes()
-            write_all(self._file.write, memoryview(data))
+            with self._turn:
+                self._file.seek(index * self._bytes)
+                write_all(self._file.write, memoryview(data))
         except OSError as error:
             raise _no_room(self._folder, error) from error
 

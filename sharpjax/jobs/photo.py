@@ -13,6 +13,8 @@ from scipy import ndimage
 
 from sharpjax._core.errors import SharpjaxError
 from sharpjax._core.version import __version__
+from sharpjax.io.guard import digest as file_digest
+from sharpjax.io.guard import reading
 from sharpjax.io.pictures.files import check_format, read_picture, write_picture
 from sharpjax.io.pictures.kernels import write_kernel
 from sharpjax.io.pictures.picture import MAX_PIXELS, Picture
@@ -23,7 +25,7 @@ from sharpjax.photo.diagnosis import Diagnosis, diagnose
 from sharpjax.photo.resizing import resized
 from sharpjax.photo.restoration import Engine, restore
 
-STAMP_FORMAT = 1
+STAMP = "sharpjax stamp 1 "
 Say = Callable[[str], None]
 
 
@@ -52,14 +54,14 @@ class Task:
 
 def stamp_of(source: Path, task: Task) -> str:
     """A line that changes with the input, the task and the prior. A folder is resumed by it."""
-    engine, state = task.engine, source.stat()
+    engine = task.engine
     settings = (task.scale, task.grid, task.circular, task.stated, task.noise, task.guarded)
     solving = (engine.solver, engine.strength, engine.seed, engine.tile, engine.runs)
-    facts = (__version__, state.st_size, state.st_mtime_ns, settings, solving)
+    facts = (__version__, reading(source, "a picture")(file_digest)(source), settings, solving)
     digest = hashlib.sha256(repr(facts).encode())
     for array in jax.tree.leaves((engine.prior, task.blur and task.blur.kernel)):
         digest.update(np.asarray(array).tobytes())
-    return f"sharpjax stamp {STAMP_FORMAT} {digest.hexdigest()}"
+    return STAMP + digest.hexdigest()
 
 
 def is_done(output: Path, stamp: str) -> bool:

@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
+MOST_STEPS = 100_000  # Each has a row in the trace.
+
 
 class Quality(NamedTuple):
-    """The MRI prior, the coils kept, and for each domain a multiple of the solver's own steps."""
+    """The coils kept, and for each domain a multiple of the solver's own steps."""
 
-    prior: str
     coils: tuple[int, int]  # The first serves if the others hold little but noise.
     scan_effort: float
     photo_effort: float
@@ -14,7 +15,7 @@ class Quality(NamedTuple):
 
 
 QUALITIES = {
-    "fast": Quality("mri", (8, 8), 0.5, 0.5),
-    "default": Quality("mri", (8, 12), 1, 1),
-    "best": Quality("mri", (16, 16), 2, 1.25, 3),
+    "fast": Quality((8, 8), 0.5, 0.5),
+    "default": Quality((8, 12), 1, 1),
+    "best": Quality((16, 16), 2, 1.25, 3),
 }

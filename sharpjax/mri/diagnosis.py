@@ -1,11 +1,20 @@
 """Name the likely cause when a Cartesian slice disagrees with the model of it."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from sharpjax._core import fourier
+from sharpjax._core.errors import SharpjaxError
+from sharpjax.mri.problem import Solved
+from sharpjax.mri.report import Report
 
+if TYPE_CHECKING:
+    from sharpjax.mri.cartesian import Frame
+
+MODEL_ERROR = 0.02  # The share of the signal that good maps leave unexplained.
+SPARE_RATE = 0.5
+LEAST_STEPS = 8  # A solve that is cut shorter leaves a residual that is its own fault.
 INFORMATIVE = 1.5
 SLACK = 1.1  # One line's noise may exceed the estimate by chance.
 CENTRE = 6
@@ -25,6 +34,38 @@ class Misfit(NamedTuple):
 
     centre: float
     stray: float
+
+
+def judge(frame: "Frame", lines: np.ndarray, solved: Solved, report: Report, alone: bool) -> None:
+    """Report what is amiss. `lines` has the sizes of the residual."""
+    (index, number), coils, where = frame.place, frame.coils, fourier.sampled(frame.y)
+    if not where.any():
+        return report.empty(index, number)
+    if frame.spikes:
+        report.note("spikes", f"left out, the first in slice {index} at {frame.spikes[0]}")
+    signal = line_sizes(frame.y, where)
+    residual, size = (
+        np.sqrt(np.nansum(a**2 * where.sum(0)) / where.sum()) for a in (lines, signal)
+    )
+    free = max(0, 1 - np.count_nonzero(coils.maps.any(1)) / (len(frame.y) * where.sum()))
+    report.residual(index, float(residual), frame.noise, MODEL_ERROR * size, free)
+    steps = LEAST_STEPS if solved.steps is None else int(solved.steps)
+    fitted = steps >= LEAST_STEPS or (steps > 1 and bool(solved.settled))
+    if fitted and (found := cause(misfit(signal, lines, frame.noise), coils.ghosts)):
+        if found == "maps" and frame.sampling.given_maps:
+            raise SharpjaxError(
+                f"The `maps` do not explain the data in slice {index}. Check that they belong to "
+                "this scan and lie as it does, or drop them to have maps estimated."
+            )
+        report.flag(found, index)
+    if coils.narrow and not where.all():
+        report.flag("calibration", index)
+    if alone and not where[*(slice(n // 2 - 1, n // 2 + 2) for n in where.shape)].any():
+        report.flag("centre", index)
+    rate = fourier.span(where) / where.sum()  # Padding and partial Fourier are no acceleration.
+    whole = where.sum() > 0.99 * where.any(0).sum() * where.any(1).sum()
+    if alone and rate > SPARE_RATE + supported_rate(coils.maps[0], whole):
+        report.flag("acceleration", index)
 
 
 def line_sizes(kspace: np.ndarray, where: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
-"""What a reconstruction found, did and doubted."""
+"""What a reconstruction found, did and warns of."""
 
+import collections
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,7 +10,8 @@ from sharpjax._core.metrics import Scores
 
 TOO_HIGH, TOO_LOW = 2.0, 0.5
 LOW_PSNR = 28.0
-DOUBTS = {
+CAVEATS = {
+    "empty": "nothing was measured in some frames of {}, which are left empty: {frames}",
     "motion": "the lines of k-space disagree with each other in {}, as they do after motion. "
     "Expect ghosts and blur. Scan again, or leave out the lines with `mask`: `report` shows "
     "each line's residual",
@@ -46,12 +48,14 @@ class Report:
     def __init__(self, say: Callable[[str], None] = lambda line: None) -> None:
         self.facts: dict[str, str] = {}
         self.warnings: list[str] = []
+        self.warned: dict[str, list[int]] = {}  # The slices of which a warning speaks.
         self.scores: Scores | None = None
         self.outcomes: list[Outcome] = []
         self._say = say
         self._kept: list[tuple[float, int, int]] = []
         self._ratios: list[float] = []
-        self._doubts: list[tuple[str, int]] = []
+        self._empty: list[tuple[int, int]] = []
+        self._flags: list[tuple[str, int]] = []
 
     def note(self, label: str, fact: str) -> None:
         if label not in self.facts:
@@ -63,23 +67,42 @@ class Report:
             self.warnings.append(warning)
             self._say(f"warning: {warning}.")
 
-    def doubt(self, cause: str, index: int) -> None:
-        """One of `DOUBTS`, about a slice. It is said at the end, once for all slices."""
-        self._doubts.append((cause, index))
+    def flag(self, cause: str, index: int) -> None:
+        """One of `CAVEATS`, about a slice. It is said at the end, once for all slices."""
+        self._flags.append((cause, index))
+
+    def empty(self, index: int, frame: int) -> None:
+        self._empty.append((index, frame))
+
+    def flagged(self) -> dict[int, list[str]]:
+        """The causes for which each slice is warned of."""
+        found: dict[int, list[str]] = {}
+        for cause, index in sorted(set(self._flags)):
+            found.setdefault(index, []).append(cause)
+        return found
 
     def findings(self) -> tuple[Any, ...]:
         """What has been gathered so far, fit for JSON and for another report's `absorb`."""
-        return self.facts, self.warnings, self._kept, self._ratios, self._doubts, self.outcomes
+        return (
+            self.facts,
+            self.warnings,
+            self._kept,
+            self._ratios,
+            self._flags,
+            self._empty,
+            self.outcomes,
+        )
 
     def absorb(self, findings: tuple[Any, ...]) -> None:
-        facts, warnings, kept, ratios, doubts, outcomes = findings
+        facts, warnings, kept, ratios, flags, empty, outcomes = findings
         for label, fact in facts.items():
             self.note(label, fact)
         for warning in warnings:
             self.warn(warning)
         self._kept += map(tuple, kept)
         self._ratios += ratios
-        self._doubts += map(tuple, doubts)
+        self._empty += map(tuple, empty)
+        self._flags += map(tuple, flags)
         self.outcomes += (Outcome(*outcome) for outcome in outcomes)
 
     def compressed(self, before: int, after: int, kept: float) -> None:
@@ -96,17 +119,17 @@ class Report:
         if noise > 0:
             self._ratios.append(residual / noise)
         if residual > TOO_HIGH * np.hypot(noise, floor):
-            self.doubt("above", index)
+            self.flag("above", index)
         elif residual < TOO_LOW * noise * free**0.5 and noise > floor:
-            self.doubt("below", index)
+            self.flag("below", index)
 
     def predicted(self) -> dict[int, float]:
         """Each slice's predicted PSNR: that of its worst frame."""
         known = sorted((o.slice, o.predicted_psnr) for o in self.outcomes if o.predicted_psnr)
         return dict(sorted(dict(reversed(known)).items()))
 
-    def close(self, rough: bool = False) -> None:
-        """Sum up what was gathered slice by slice. `rough` says that no error map was asked for."""
+    def close(self) -> None:
+        """Sum up what was gathered slice by slice."""
         if self._kept:
             kept, before, after = min(self._kept)
             self.note(
@@ -117,17 +140,30 @@ class Report:
             self.note("steps", str(steps[0]) + f" to {steps[-1]}" * (len(steps) > 1))
         if self._ratios:
             self.note("residual", f"{np.median(self._ratios):.2f} times the noise level")
-        explained = {index for cause, index in self._doubts if cause in ("motion", "maps")}
+        # An error map knows only of undersampling, so it cannot score what the model does not fit.
+        explained = {index for cause, index in self._flags if cause in ("motion", "maps")}
+        self.outcomes = [
+            o._replace(predicted_psnr=None) if o.slice in explained else o for o in self.outcomes
+        ]
         if predicted := self.predicted():
-            listed = ", ".join(f"{psnr:.1f}" for psnr in predicted.values())
-            how = ", slice by slice" * (len(predicted) > 1) + "; rough without an error map" * rough
-            how += "; too high wherever the data does not fit the model" * bool(explained)
-            self.note("predicted PSNR", f"{listed} dB{how}")
-            self._doubts += [("low", index) for index in predicted if predicted[index] < LOW_PSNR]
-        for cause, message in DOUBTS.items():
-            slices = {index for named, index in self._doubts if named == cause}
-            if some := sorted(slices - explained if cause == "above" else slices):
-                listed = ", ".join(map(str, some[:8])) + (", ..." if len(some) > 8 else "")
-                self.warn(message.format(f"slice {listed}"))
+            scores = sorted(predicted.values())
+            span = f"{scores[0]:.1f}" + f" to {scores[-1]:.1f}" * (len(scores) > 1)
+            self.note("predicted PSNR", f"{span} dB")
+            self._flags += [("low", index) for index in predicted if predicted[index] < LOW_PSNR]
+        # A slice that is empty throughout is padding.
+        counts = collections.Counter(outcome.slice for outcome in self.outcomes)
+        blank = collections.Counter(index for index, _ in self._empty)
+        gaps = [(index, frame) for index, frame in self._empty if blank[index] < counts[index]]
+        self._flags += [("empty", index) for index, _ in gaps]
+        frames = _listed({frame for _, frame in gaps})
+        for cause, message in CAVEATS.items():
+            slices = {index for named, index in self._flags if named == cause}
+            if some := slices - explained if cause == "above" else slices:
+                self.warn(warning := message.format(f"slice {_listed(some)}", frames=frames))
+                self.warned[warning] = sorted(some)
         if self.scores:
             self.note("scores", f"{self.scores} (fastMRI's rule)")
+
+
+def _listed(numbers: set[int]) -> str:
+    return ", ".join(map(str, sorted(numbers)[:8])) + ", ..." * (len(numbers) > 8)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from sharpjax._core.cg import Iterations, cg
@@ -20,6 +21,10 @@ def _in_either_byte_order(method: Callable[..., Array]) -> Callable[..., Array]:
         return method(self, *map(native, arrays), **{k: native(v) for k, v in named.items()})
 
     return call
+
+
+Planes = tuple[tuple[int, int], ...]
+VOLUME: Planes = ((-2, -1), (-3, -1), (-3, -2))
 
 
 class Operator(abc.ABC):
@@ -59,6 +64,21 @@ class Operator(abc.ABC):
     def H(self) -> "Operator":
         """A^H, as an operator."""
         return Adjoint(self)
+
+    @property
+    def planes(self) -> Planes:
+        """For a volume, the pairs of its axes that a prior for planes may be shown."""
+        return ()
+
+    @property
+    def series(self) -> str:
+        """For a series, what its first axis counts: "time", "echo" or "component"."""
+        return ""
+
+    @property
+    def unitary(self) -> bool:
+        """Whether A^H A = A A^H = I, as for a shift or a phase. A data step then passes through."""
+        return False
 
     def __matmul__(self, other: "Operator") -> "Operator":
         return Composition(self, other) if isinstance(other, Operator) else NotImplemented
@@ -129,6 +149,9 @@ class Operator(abc.ABC):
                 "Pass one image's measurements, and use jax.vmap for a batch."
             )
 
+    def check_values(self, y: np.ndarray) -> None:  # noqa: B027
+        """Raise `SharpjaxError` if y's values contradict A. It is not called under a trace."""
+
 
 @pytree
 class Adjoint(Operator):
@@ -149,7 +172,10 @@ class Adjoint(Operator):
 
 @pytree
 class Composition(Operator):
-    """x -> outer(inner(x)). The measurements, and so their noise, are those of `outer`."""
+    """x -> outer(inner(x)). The measurements, and so their noise, are those of `outer`.
+
+    Its fast paths are those of `outer`, wherever they still hold.
+    """
 
     outer: Operator
     inner: Operator
@@ -163,8 +189,61 @@ class Composition(Operator):
     def normal(self, x: Array) -> Array:
         return self.inner.adjoint(self.outer.normal(self.inner(x)))
 
+    @property
+    def planes(self) -> Planes:
+        return self.inner.planes or self.outer.planes
+
+    @property
+    def series(self) -> str:
+        return self.inner.series or self.outer.series
+
+    def precondition(self, r: Array, weight: Scalar) -> Array:
+        if jax.eval_shape(self.inner.__call__, r).shape != r.shape:
+            return self.inner.precondition(r, weight) if self.inner.series else r
+        if self.inner.unitary:
+            return self.inner.adjoint(self.outer.precondition(self.inner(r), weight))
+        guess = self.outer.precondition(r, weight)
+        return guess if jnp.iscomplexobj(r) else guess.real
+
+    def data_step(
+        self,
+        z: Array,
+        y: Array,
+        weight: Scalar,
+        iterations: Iterations,
+        *,
+        back: Array | None = None,
+        guess: Array | None = None,
+    ) -> Array:
+        if not self.inner.unitary:
+            return super().data_step(z, y, weight, iterations, back=back, guess=guess)
+        z, back, guess = jax.tree.map(self.inner, (z, back, guess))
+        x = self.outer.data_step(z, y, weight, iterations, back=back, guess=guess)
+        return self.inner.adjoint(x)
+
+    def norm(self, x: Array) -> Array:
+        if type(self.inner).norm is Operator.norm and not self.inner.unitary:
+            return super().norm(x)
+        return self.outer.norm(self.inner(x)) * self.inner.norm(x)
+
+    def start(self, y: Array) -> Array:
+        return self.inner.start(self.outer.start(y))
+
+    def widen(self, y: Array) -> Operator:
+        """`inner` cannot fill a margin, so `outer` stays as it is if it would add one."""
+        wide = self.outer.widen(y)
+        shapes = {jax.eval_shape(A.adjoint, y).shape for A in (wide, self.outer)}
+        return Composition(wide, self.inner) if len(shapes) == 1 else self
+
     def measured(self, y: Array) -> Array:
         return self.outer.measured(y)
 
     def noise(self, y: Array) -> Array | None:
         return self.outer.noise(y)
+
+    def check(self, y: Array) -> None:
+        self.outer.check(y)
+        super().check(y)
+
+    def check_values(self, y: np.ndarray) -> None:
+        self.outer.check_values(y)

@@ -9,9 +9,10 @@ from jax import Array
 
 from sharpjax._core.cg import Iterations, cg, row_inner
 from sharpjax._core.errors import SharpjaxError
+from sharpjax._core.fourier import root_sum_of_squares
 from sharpjax._core.linalg import Scalar, abs2, fft2c, ifft2c, inner, safe_divide, safe_sqrt
 from sharpjax._core.pytree import pytree
-from sharpjax.operators.base import Operator
+from sharpjax.operators.base import VOLUME, Operator, Planes
 from sharpjax.operators.centre_noise import cautious_noise
 
 BLOCK_ROWS = 8
@@ -26,18 +27,31 @@ class MRI(Operator):
         mask: (phase,) or (readout, phase); boolean, or real weights. The first is faster.
         maps: (coil, readout, phase) for an image (readout, phase), or
             (set, coil, readout, phase) for an image (set, readout, phase).
+
+    For a volume, the mask has three axes, of which any may be 1 long, and so have the maps and the
+    image: (coil, readout, phase, partition).
     """
 
     mask: Array
     maps: Array
 
+    def __post_init__(self) -> None:
+        # More coils than there can be sets: the mask is that of a volume's two phase axes.
+        maps, mask = jnp.shape(self.maps), jnp.shape(self.mask)
+        if len(mask) == 2 and (len(maps) == 5 or (len(maps) == 4 and maps[0] > MOST_SETS)):
+            object.__setattr__(self, "mask", self.mask[None])
+
     def __call__(self, x: Array) -> Array:
         coils = self._expand(x)
-        return self._weights(coils) * fft2c(coils)
+        return self._weights(coils) * fft2c(coils, self._axes)
 
     def adjoint(self, y: Array) -> Array:
         self.check(y)
-        return self._combine(ifft2c(self._weights(y) * y))
+        return self._combine(ifft2c(self._weights(y) * y, self._axes))
+
+    @property
+    def planes(self) -> Planes:
+        return VOLUME * (len(self._axes) == 3)
 
     def normal(self, x: Array) -> Array:
         return self._in_blocks(MRI._normal, x)
@@ -68,7 +82,7 @@ class MRI(Operator):
 
     def norm(self, x: Array) -> Array:
         """The largest root sum of squares of the maps, and more where their sets overlap."""
-        if self.maps.ndim == 3:
+        if not self._has_sets:
             return safe_sqrt(jnp.max(jnp.sum(abs2(self.maps), 0)))
         overlaps = jnp.sum(jnp.conj(self.maps)[:, None] * self.maps[None], 2)
         return safe_sqrt(jnp.max(jnp.sum(jnp.abs(overlaps), 1)))
@@ -82,43 +96,77 @@ class MRI(Operator):
         return jnp.where(self._weights(y) != 0, y, 0)
 
     def noise(self, y: Array) -> Array:
-        return jnp.asarray(cautious_noise(self.measured(y), self.maps), y.real.dtype)
+        y, maps = self.measured(y), self.maps
+        if len(self._axes) == 3:  # One plane across the readout will do.
+            y, maps = ifft2c(y, (1,))[:, y.shape[1] // 2], maps[..., y.shape[1] // 2, :, :]
+        return jnp.asarray(cautious_noise(y, maps), y.real.dtype)
 
     def check(self, y: Array) -> None:
         self._check_arrays()
-        if y.shape != self.maps.shape[-3:]:
+        if y.shape != (expected := self.maps.shape[self._has_sets :]):
             raise SharpjaxError(
                 f"k-space has shape {y.shape} but the maps call for (coil, readout, phase) = "
-                f"{self.maps.shape[-3:]}. Pass one slice, and use jax.vmap for several."
+                f"{expected}. Pass one slice, and use jax.vmap for several."
             )
 
+    def check_values(self, y: np.ndarray) -> None:
+        mask, power = np.asarray(self.mask), root_sum_of_squares(y) ** 2
+        if mask.dtype.kind in "iu" and mask.max() > 1:
+            raise SharpjaxError(f"The mask holds {mask.max()}. Pass mask > 0, or float weights.")
+        used = np.broadcast_to(mask != 0, power.shape)
+        # A symmetric phantom can have exact zeros, but not whole lines of them.
+        empty = used & (power == 0)
+        lines = [empty.all(axis, where=used) & used.any(axis) for axis in range(used.ndim)]
+        if power.any() and (empty.sum() > 0.5 * used.sum() or max(map(np.mean, lines)) > 0.1):
+            raise SharpjaxError(
+                f"y is zero at {empty.sum() / used.sum():.0%} of the samples that the mask calls "
+                "measured. Pass the mask (y != 0).any(0)."
+            )
+        inner = [abs(np.arange(n) - n // 2) < n / 4 for n in power.shape]
+        for axis, middle in enumerate(inner):
+            profile = np.moveaxis(power * used, axis, 0).reshape(len(middle), -1).sum(1)
+            if len(middle) >= 16 and profile[[0, 1, -1]].sum() > 3 * profile[middle].sum() > 0:
+                raise SharpjaxError(
+                    "y is strongest at its edge, so it is not centred. Pass np.fft.fftshift of it "
+                    "and of the mask, along the axes of k-space."
+                )
+
+    @property
+    def _axes(self) -> tuple[int, ...]:
+        return (-3, -2, -1) if self.mask.ndim == 3 else (-2, -1)
+
+    @property
+    def _has_sets(self) -> bool:
+        return self.maps.ndim == len(self._axes) + 2
+
     def _check_arrays(self) -> None:
-        if self.maps.ndim not in (3, 4):
+        space = self.maps.shape[-len(self._axes) :]
+        if self.maps.ndim - len(self._axes) not in (1, 2):
             raise SharpjaxError(
                 f"The maps have shape {self.maps.shape}: pass (coil, readout, phase) or "
-                "(set, coil, readout, phase)."
+                "(set, coil, readout, phase); for a volume, one axis more and a mask of three."
             )
-        if self.maps.ndim == 4 and len(self.maps) > 2 and not _are_sets(self.maps):
+        if self._has_sets and len(self.maps) > 2 and not _are_sets(self.maps):
             raise SharpjaxError(
-                f"The maps have shape {self.maps.shape}, and are not orthogonal sets: they look "
-                "like those of a 3-D scan or of several slices. Transform along the readout and "
-                "pass one plane's (coil, readout, phase), with jax.vmap for the rest."
+                f"The maps have shape {self.maps.shape}, and are not orthogonal sets. For a 3-D "
+                "scan give the mask three axes, as mask[None]; for several slices use jax.vmap."
             )
-        if self.mask.shape not in (self.maps.shape[-1:], self.maps.shape[-2:]):
+        fits = self.mask.ndim == 3 and all(map(lambda m, n: m in (1, n), self.mask.shape, space))
+        if not fits and self.mask.shape not in (space[-1:], space):
             raise SharpjaxError(
-                f"The mask has shape {self.mask.shape}: pass (phase,) = {self.maps.shape[-1:]} "
-                f"or (readout, phase) = {self.maps.shape[-2:]}."
+                f"The mask has shape {self.mask.shape}: pass (phase,) = {space[-1:]} "
+                f"or (readout, phase) = {space}."
             )
 
     def _weights(self, like: Array) -> Array:
         weights = jnp.asarray(self.mask, like.real.dtype)
-        return weights.reshape((1,) * (3 - weights.ndim) + weights.shape)
+        return weights.reshape((1,) * (like.ndim - weights.ndim) + weights.shape)
 
     def _normal(self, x: Array) -> Array:
         # F^H P F is a circular convolution: it needs no image shifts, and for a mask along one
         # axis no transform along the other.
         coils = self._expand(x)
-        axes = (-2, -1)[-self.mask.ndim :]
+        axes = tuple(a for a in range(-self.mask.ndim, 0) if self.mask.shape[a] > 1) or (-1,)
         weights = jnp.fft.ifftshift(self._weights(coils) ** 2, axes)
         return self._combine(jnp.fft.ifftn(weights * jnp.fft.fftn(coils, axes=axes), axes=axes))
 
@@ -150,17 +198,18 @@ class MRI(Operator):
 
     def _check_image(self, x: Array) -> None:
         self._check_arrays()
-        expected = self.maps.shape[:-3] + self.maps.shape[-2:]
+        expected = self.maps.shape[: self._has_sets] + self.maps.shape[-len(self._axes) :]
         if x.shape != expected:
             raise SharpjaxError(f"The image has shape {x.shape}: the maps call for {expected}.")
 
     def _expand(self, x: Array) -> Array:
         self._check_image(x)
-        coils = self.maps * jnp.expand_dims(x, -3)
-        return coils.sum(0) if coils.ndim == 4 else coils
+        coils = self.maps * jnp.expand_dims(x, int(self._has_sets))
+        return coils.sum(0) if self._has_sets else coils
 
     def _combine(self, coils: Array) -> Array:
-        return jnp.sum(jnp.conj(self.maps) * (coils[None] if self.maps.ndim == 4 else coils), -3)
+        coils = coils[None] if self._has_sets else coils
+        return jnp.sum(jnp.conj(self.maps) * coils, int(self._has_sets))
 
 
 def _are_sets(maps: Array) -> bool:

@@ -1,11 +1,12 @@
 """The non-uniform Fourier transform of one image, in the units of the centred orthonormal FFT.
 
-A trajectory is (..., 2), along rows and columns, in cycles per pixel. The transforms are nufftax's.
+A trajectory is (..., 2 or 3), along the axes, in cycles per pixel. Those of planes are nufftax's.
 Its plain functions are used, with derivatives of our own, because its primitives cannot be vmapped
 twice, and under `vmap` have infinite gradients at samples that lie on the grid.
 """
 
 import functools
+import itertools
 import math
 
 import jax
@@ -14,19 +15,24 @@ import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
+from sharpjax.operators import gridding
+
 TOLERANCE = 1e-4
-DENSITY_ITERATIONS = 4
+DENSITY_ITERATIONS, VOLUME_ITERATIONS = 4, 12
 
 Shape = tuple[int, ...]
 
 
 @jax.custom_jvp
 def nufft(trajectory: Array, image: Array) -> Array:
-    """The samples of `image`, whose origin is at (rows // 2, columns // 2)."""
+    """The samples of `image`, whose origin is at element N // 2 of each axis."""
     from nufftax.transforms.nufft2 import nufft2d2
 
     image = image.astype(jnp.result_type(image, trajectory, jnp.complex64))
-    samples = nufft2d2(*_angles(trajectory, image), image, eps=TOLERANCE, isign=-1)
+    if image.ndim == 3:
+        samples = gridding.interpolated(trajectory.reshape(-1, 3), image)
+    else:
+        samples = nufft2d2(*_angles(trajectory, image), image, eps=TOLERANCE, isign=-1)
     return jnp.reshape(samples, trajectory.shape[:-1]) / math.sqrt(image.size)
 
 
@@ -36,8 +42,10 @@ def nufft_adjoint(trajectory: Array, samples: Array, shape: Shape) -> Array:
     from nufftax.transforms.nufft1 import nufft2d1
 
     samples = samples.astype(jnp.result_type(samples, trajectory, jnp.complex64)).ravel()
-    modes = (shape[1], shape[0])
-    image = nufft2d1(*_angles(trajectory, samples), samples, modes, eps=TOLERANCE, isign=1)
+    if len(shape) == 3:
+        image = gridding.spread(trajectory.reshape(-1, 3), samples, shape)
+    else:
+        image = nufft2d1(*_angles(trajectory, samples), samples, (shape[1], shape[0]), TOLERANCE, isign=1)
     return jnp.asarray(image) / math.sqrt(math.prod(shape))
 
 
@@ -69,38 +77,53 @@ nufft_adjoint.defjvp(_adjoint_jvp, symbolic_zeros=True)
 
 def point_spread(trajectory: Array, weights: Array, shape: Shape) -> Array:
     """The kernel with which sampling and weighting convolve an image, at twice the image's size."""
-    doubled = (2 * shape[0], 2 * shape[1])
-    return nufft_adjoint(trajectory, weights, doubled) * (2 / math.sqrt(math.prod(shape)))
+    size = math.sqrt(math.prod(shape))
+    if len(shape) == 2:
+        return nufft_adjoint(trajectory, weights, (2 * shape[0], 2 * shape[1])) * (2 / size)
+
+    def octant(shift: Array) -> Array:  # One at a time, each on a grid of an eighth the size.
+        turn = jnp.exp(
+            2j * np.pi * jnp.sum(trajectory * jnp.broadcast_to(shift, trajectory.shape), -1)
+        )
+        return nufft_adjoint(trajectory, weights * turn, shape) / size
+
+    shifts = np.array(list(itertools.product(*((n // 2 - n, n // 2) for n in shape))), np.float32)
+    parts = jax.lax.map(octant, shifts).reshape(2, 2, 2, *shape)
+    return parts.transpose(0, 3, 1, 4, 2, 5).reshape(*(2 * n for n in shape))
 
 
 def overlap(shape: Shape, dtype: np.dtype) -> np.ndarray:
     """For each shift in a `point_spread`, the share of an image that overlaps its shifted self."""
-    return np.outer(*(1 - abs(np.arange(-n, n)) / n for n in shape)).astype(dtype)
+    sides = ((1 - abs(np.arange(-n, n)) / n).astype(dtype) for n in shape)
+    return np.asarray(functools.reduce(np.multiply.outer, sides))
 
 
 @functools.partial(jax.jit, static_argnums=1)
 def density_weights(trajectory: Array, shape: Shape, used: Array | None = None) -> Array:
-    """The area of k-space that each sample stands for, in cells of the image's Cartesian grid.
+    """The part of k-space that each sample stands for, in cells of the image's Cartesian grid.
 
     This is the iteration of Pipe and Menon (Magnetic Resonance in Medicine, 1999). Its kernel is
     the squared overlap of two samples, so a gap that is wider than a cell is left a gap, and no
     weight is above 1.
 
     Args:
-        trajectory: (..., 2), in cycles per pixel.
-        shape: the image's (rows, columns).
+        trajectory: (..., 2 or 3), in cycles per pixel.
+        shape: the image's.
         used: which samples were measured, if not all. The others get no weight.
     """
     trajectory = jnp.asarray(trajectory, float)
-    window = overlap(shape, trajectory.dtype) * (2 * math.sqrt(math.prod(shape)))
+    start = jnp.ones(trajectory.shape[:-1], trajectory.dtype) * (1 if used is None else used)
 
     def iterate(weights: Array, _: None) -> tuple[Array, None]:
-        seen = nufft(trajectory, window * point_spread(trajectory, weights, shape)).real
-        return weights / jnp.maximum(seen, jnp.maximum(weights, 1e-12)), None
+        if len(shape) == 3:
+            seen = gridding.crowding(trajectory.reshape(-1, 3), weights.ravel(), shape)
+        else:
+            window = overlap(shape, trajectory.dtype) * (2 * math.sqrt(math.prod(shape)))
+            seen = nufft(trajectory, window * point_spread(trajectory, weights, shape)).real
+        return weights / jnp.maximum(seen.reshape(start.shape), jnp.maximum(weights, 1e-12)), None
 
-    start = jnp.ones(trajectory.shape[:-1], trajectory.dtype)
-    start = start if used is None else start * used
-    return jax.lax.scan(iterate, start, length=DENSITY_ITERATIONS)[0]
+    count = DENSITY_ITERATIONS if len(shape) == 2 else VOLUME_ITERATIONS
+    return jax.lax.scan(iterate, start, length=count)[0]
 
 
 def _angles(trajectory: Array, like: Array) -> tuple[Array, Array]:

@@ -25,7 +25,7 @@ def readout_noise(y: Array, trajectory: Array) -> Array:
     size, length = peak(y), min(samples, max(samples // OUTER_SHARE, 2 * BANDS))
     y = y.reshape(coils, -1, samples) / size
     measured = jnp.any(y != 0, 0)
-    radius = jnp.sum(trajectory.reshape(-1, samples, 2) ** 2, -1) * measured
+    radius = jnp.sum(trajectory.reshape(-1, samples, trajectory.shape[-1]) ** 2, -1) * measured
     totals = jnp.cumsum(jnp.pad(radius, ((0, 0), (1, 0))), 1)
     first = jnp.argmax(totals[:, length:] - totals[:, : samples + 1 - length], 1)
     places = first[:, None] + np.arange(length)[None]

@@ -57,8 +57,8 @@ class Photographs(Domain):
         "final_coupling": 2.0,
         "final_coupling_per_noise": 96.0,
         "dual_kept": 0.6,
-        "cooling": 0.5,
-        "reheating": 0.0,  # So the level depends on the step alone, and all tiles share it.
+        "decay": 0.5,
+        "movement_gain": 0.0,  # So the level depends on the step alone, and all tiles share it.
         "forgetting": 4.0,
     }
     # A picture's error lies in its busy parts, so a smooth patch must not count as much.

@@ -7,6 +7,7 @@ from jax import Array
 
 from sharpjax._core.calls import offering
 from sharpjax._core.linalg import Scalar
+from sharpjax._core.pytree import pytree
 from sharpjax.families.base import Degradation, Family
 from sharpjax.families.identity import Identity
 from sharpjax.operators.base import Operator
@@ -48,6 +49,11 @@ class Prior(abc.ABC):
         """The name of the images that it knows, such as "mri" or "photo"; empty for any."""
         return self.family.domain
 
+    @property
+    def planar(self) -> bool:
+        """Whether it knows planes only, so that a volume or a series is shown to it in planes."""
+        return True
+
     def scale(self, x: Array) -> Array:
         """The factor by which images like the first guess x exceed those that the prior knows."""
         return jnp.ones((), x.real.dtype)
@@ -59,3 +65,27 @@ class Prior(abc.ABC):
     def defaults(self, solver: str) -> dict[str, float]:
         """The settings that were tuned for this prior and the named solver."""
         return {}
+
+
+@pytree
+class Lifted(Prior):
+    """A prior for images with a further axis, made from `spatial`, one for planes."""
+
+    spatial: Prior
+
+    @property
+    def planar(self) -> bool:
+        return False
+
+    @property
+    def domain(self) -> str:
+        return self.spatial.domain
+
+    def scale(self, x: Array) -> Array:
+        return self.spatial.scale(x)
+
+    def limit(self, level: Array, x: Array) -> Array:
+        return self.spatial.limit(level, x)
+
+    def defaults(self, solver: str) -> dict[str, float]:
+        return self.spatial.defaults(solver)

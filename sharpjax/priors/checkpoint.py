@@ -16,9 +16,9 @@ from jax.typing import ArrayLike
 
 from sharpjax._core.errors import SharpjaxError
 from sharpjax.io.atomic import whole_file, whole_folder
-from sharpjax.priors import format_1
+from sharpjax.priors import migration
 
-FORMAT = 2
+FORMAT = 3
 DESCRIPTION = "prior.json"
 
 
@@ -72,7 +72,9 @@ def read_description(folder: Path) -> dict[str, Any]:
         description: dict[str, Any] = json.loads((folder / DESCRIPTION).read_bytes())
         newer = description["format"] > FORMAT
         if description["format"] == 1:
-            description = format_1.upgraded(description)
+            description = migration.from_format_1(description)
+        if description["format"] <= 2:
+            description = migration.from_format_2(description)
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise damaged(folder, error) from error
     if newer:

@@ -26,6 +26,10 @@ class ExactPrior(Prior):
     def posterior(self, s: Array, H: Degradation, sigma: Scalar) -> tuple[Array, Array]:
         """R*(s, H) and log p(s | H)."""
 
+    @property
+    def planar(self) -> bool:
+        return False
+
     def restore(
         self,
         s: Array,

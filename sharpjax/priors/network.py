@@ -18,6 +18,7 @@ from sharpjax.priors.images.base import Images
 from sharpjax.priors.networks.adm import ADM
 from sharpjax.priors.networks.catalogue import Network
 from sharpjax.priors.networks.unet import UNet
+from sharpjax.priors.settings import check_settings
 from sharpjax.priors.views import in_random_view
 
 Tuning = tuple[tuple[str, str, float], ...]
@@ -122,6 +123,7 @@ class NetworkPrior(Prior):
 
     def with_defaults(self, solver: str, settings: dict[str, float]) -> Self:
         """This prior, with these among its defaults for the named solver."""
+        check_settings(solver, settings)
         kept = [entry for entry in self.tuning if entry[0] != solver or entry[1] not in settings]
         new = [(solver, setting, value) for setting, value in settings.items()]
         return dataclasses.replace(self, tuning=(*kept, *new))

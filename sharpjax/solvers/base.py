@@ -8,6 +8,7 @@ from jax import Array
 
 from sharpjax._core.pytree import Fields
 from sharpjax.priors.base import Prior
+from sharpjax.priors.settings import KNOWN, refuse_unknown
 from sharpjax.solvers.problem import Problem
 
 T = TypeVar("T")
@@ -73,6 +74,9 @@ class Solver(abc.ABC):
 
     def tuned(self, prior: Prior) -> Self:
         """This solver, with a value for each setting that has a usual one."""
+        if self.name not in KNOWN:  # `tune` stores a step size for any solver.
+            for name in prior.defaults(self.name):
+                refuse_unknown(self.name, name, {*vars(self), "step_size"})
         unset = {k: v for k, v in self.usual(prior).items() if getattr(self, k, False) is None}
         return dataclasses.replace(self, **unset) if unset else self
 

@@ -9,7 +9,6 @@ from sharpjax.priors.base import Prior
 from sharpjax.solvers.base import Solver
 from sharpjax.solvers.baselines import denoising, diffusion, drp, end_to_end, grappa, linear, tv
 from sharpjax.solvers.fast import FastShaRP
-from sharpjax.solvers.schedules.settling import Settling
 from sharpjax.solvers.sharp import ShaRP
 
 _KINDS: tuple[type[Solver], ...] = (
@@ -52,30 +51,22 @@ def named_solver(name: str, steps: int | None, prior: Prior, effort: float = 1) 
     """The solver as tuned for the prior, with `steps` or else about `effort` times its own."""
     if steps is not None:
         return method(name, steps=steps).tuned(prior)
-    return hurried(method(name).tuned(prior), effort)
+    return with_effort(method(name).tuned(prior), effort)
 
 
 def settles(prior: Prior) -> bool:
     """Whether it was trained through the default solver, which then ends its runs by itself."""
-    return isinstance(FastShaRP().tuned(prior).schedule, Settling)
+    return FastShaRP().tuned(prior).schedule.adaptive
 
 
-def hurried(solver: Solver, effort: float) -> Solver:
+def with_effort(solver: Solver, effort: float) -> Solver:
     """A tuned solver, set to do about `effort` times its work."""
-    if isinstance(solver, FastShaRP) and isinstance(solver.schedule, Settling) and not solver.steps:
+    if isinstance(solver, FastShaRP) and solver.schedule.adaptive and not solver.steps:
         most = round(solver.schedule.most_steps * max(effort, 1))
         tolerance = solver.schedule.tolerance / effort**1.5
-        schedule = dataclasses.replace(solver.schedule, tolerance=tolerance, most_steps=most)
-        solver = dataclasses.replace(solver, schedule=schedule)
-        return brisk(solver) if effort <= 0.5 else solver
+        slow = solver.schedule.slow_decay if effort > 0.5 else None
+        changes: dict[str, Any] = {"tolerance": tolerance, "most_steps": most, "slow_decay": slow}
+        return dataclasses.replace(solver, schedule=dataclasses.replace(solver.schedule, **changes))
     if "steps" not in vars(solver):
         return solver
     return dataclasses.replace(solver, steps=max(1, round(effort * solver.most_steps)))  # type: ignore[type-var]
-
-
-def brisk(solver: Solver) -> Solver:
-    """A tuned solver that cools as fast on a hard problem as on an easy one."""
-    if not isinstance(solver, FastShaRP) or not isinstance(solver.schedule, Settling):
-        return solver
-    schedule = dataclasses.replace(solver.schedule, hard_cooling=None)
-    return dataclasses.replace(solver, schedule=schedule)

@@ -4,6 +4,7 @@ import warnings
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -130,6 +131,8 @@ def checked(
     for name, arrays in (("y", y), ("start", start), ("The operator", A)):
         if any(_surely(~jnp.isfinite(leaf).all()) for leaf in jax.tree.leaves(arrays)):
             raise SharpjaxError(f"{name} holds NaN or infinite values. Set them to zero.")
+    if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((y, A))):
+        A.check_values(np.asarray(y))
     if noise is not None and _surely(~(jnp.isfinite(noise) & (noise >= 0))):
         raise SharpjaxError(f"noise is {noise}: pass a standard deviation, zero or more.")
     if _surely(~(jnp.isfinite(strength) & (strength > 0))):

@@ -11,11 +11,10 @@ from sharpjax._core.linalg import Scalar, noise_like
 from sharpjax._core.pytree import UNSET, pytree, static
 from sharpjax.families.base import draw_at, sigma_at
 from sharpjax.priors.base import Prior
+from sharpjax.priors.settings import Schedule
 from sharpjax.solvers.base import Solver, constants
 from sharpjax.solvers.problem import Problem
-from sharpjax.solvers.schedules.annealing import Annealing
-from sharpjax.solvers.schedules.base import Schedule, Stage
-from sharpjax.solvers.schedules.settling import Settling, distance
+from sharpjax.solvers.schedule import Course, Stage, distance
 
 S = TypeVar("S", bound=Solver)
 
@@ -33,7 +32,7 @@ class State(NamedTuple):
 
 @pytree
 class FastShaRP(Solver):
-    """A fast form of ShaRP. The paper's theorems do not cover it; see docs/solvers.md.
+    """A fast form of ShaRP. The paper's theorems do not cover it; see docs/method.md.
 
     Each step draws H and n, and at a noise level that falls from step to step takes
 
@@ -51,7 +50,7 @@ class FastShaRP(Solver):
             raised while that sigma is large.
         momentum: how far each restored image is extrapolated.
         step_size: it divides w.
-        schedule: the constants that decide the level and w.
+        schedule: the `Schedule` that decides the level and w.
     """
 
     name: ClassVar[str] = "fast"
@@ -67,7 +66,7 @@ class FastShaRP(Solver):
     def usual(self, prior: Prior) -> dict[str, float]:
         usual = {"steps": 20, "injection": 0.3, "momentum": 0.5, "step_size": 1.0}
         usual |= prior.defaults(self.name)
-        if isinstance(self._schedule(prior), Settling):
+        if self._schedule(prior).adaptive:
             del usual["steps"]
         return usual
 
@@ -79,15 +78,15 @@ class FastShaRP(Solver):
         return getattr(self.schedule, "most_steps", 0) if self.steps is None else self.steps
 
     def init(self, problem: Problem) -> State:
-        x, stage = problem.start, self.schedule.first(problem, self.most_steps)
-        weight = self.schedule.first_weight(problem).astype(x.real.dtype)
+        x, course = problem.start, self._course(problem)
+        stage, weight = course.first(), course.first_weight().astype(x.real.dtype)
         noise = jnp.zeros_like(x) if self.schedule.antithetic else None
         return State(x, x, weight, x, jnp.zeros_like(x), x, noise, stage)
 
     def step(self, problem: Problem, state: State, index: Array, key: Array) -> State:
         family_key, noise_key, view_key = jax.random.split(key, 3)
-        schedule, steps, stage = self.schedule, self.most_steps, state.stage
-        level = schedule.level(problem, steps, stage.rise)
+        schedule, course, stage = self.schedule, self._course(problem), state.stage
+        level = course.level(stage.rise)
         # A network that is told of strong noise and shown little is unstable.
         share = self.injection * jnp.sqrt(jnp.maximum(level / schedule.strong_level, 1))
         family, A, alpha = problem.prior.family, problem.A, self.alpha
@@ -105,9 +104,9 @@ class FastShaRP(Solver):
         target = (z + self.momentum * (index > 0) * (z - state.z) - u).astype(v.dtype)
 
         mean = state.mean + (z - state.mean) / stage.averaged
-        drift = distance(problem, mean, state.mean) / schedule.level(problem, steps, jnp.ones(()))
+        drift = distance(problem, mean, state.mean) / course.level(1.0)
         drift = jnp.where(index > 0, drift, jnp.inf).astype(stage.drift.dtype)
-        following = schedule.following(problem, steps, stage, index, z, state.z)
+        following = course.following(stage, index, z, state.z)
         weight = self._weight(problem, stage.rise).astype(state.weight.dtype)
         noise = None if state.noise is None else n
         return State(x, target, weight, z, u, mean, noise, following._replace(drift=drift))
@@ -116,7 +115,7 @@ class FastShaRP(Solver):
         return state.z
 
     def settled(self, problem: Problem, state: State) -> Array | bool:
-        return self.schedule.settled(state.stage)
+        return self._course(problem).settled(state.stage)
 
     def finish(self, problem: Problem, state: State) -> Array:
         distrust = 1 + (self.schedule.final_coupling_per_noise * problem.known_noise()) ** 2
@@ -124,16 +123,16 @@ class FastShaRP(Solver):
         return self._data_step(problem, state.mean, weight, state.mean)
 
     def _schedule(self, prior: Prior) -> Schedule:
-        own = prior.defaults(self.name)
-        return self.schedule or constants(Settling if "reheating" in own else Annealing, own)
+        return self.schedule or constants(Schedule, prior.defaults(self.name))
+
+    def _course(self, problem: Problem) -> Course:
+        return Course(self.schedule, problem, self.most_steps)
 
     def _weight(self, problem: Problem, rise: Scalar) -> Array:
-        return self.schedule.weight(problem, self.most_steps, rise) / self.step_size
+        return self._course(problem).weight(rise) / self.step_size
 
     def _data_step(self, problem: Problem, z: Array, weight: Array, guess: Array) -> Array:
-        iterations = (
-            self.schedule.until(problem, weight) if self.cg_steps is None else self.cg_steps
-        )
+        iterations = self._course(problem).until(weight) if self.cg_steps is None else self.cg_steps
         return problem.data_step(z, weight, iterations, guess)
 
 

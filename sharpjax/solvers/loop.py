@@ -13,6 +13,8 @@ from sharpjax._core.linalg import Scalar, abs2, peak, ratio, safe_sqrt
 from sharpjax._runtime.loops import inside_loop
 from sharpjax.operators.base import Operator
 from sharpjax.priors.base import Prior
+from sharpjax.priors.series import SeriesPrior
+from sharpjax.priors.volume import VolumePrior
 from sharpjax.solvers.base import Solver, State
 from sharpjax.solvers.problem import Problem, pose
 from sharpjax.solvers.result import Result, Trace
@@ -40,7 +42,7 @@ def drive(
     traced: bool,
 ) -> Result:
     """Scale the problem, run the solver, and scale back. A runaway gives an image of NaN."""
-    y, A = A.measured(y), A.widen(y)
+    y, A, prior = A.measured(y), A.widen(y), lifted(prior, A)
     noise = A.noise(y) if noise is None else noise
     strength = strength * prior.defaults(solver.name).get("strength", 1.0)
     problem, scale = pose(y, A, prior, noise, strength, start)
@@ -85,6 +87,14 @@ def drive(
     sound = jnp.all(abs2(x) < (RUNAWAY * jnp.maximum(peak(problem.start), 1)) ** 2)
     image = jnp.where(sound, A.crop(x) * scale, jnp.nan)
     return Result.of(image, trace, noise, steps, jnp.asarray(solver.settled(problem, state)))
+
+
+def lifted(prior: Prior, A: Operator) -> Prior:
+    """The prior for A's images, which may be volumes, series, or series of volumes."""
+    if not prior.planar:
+        return prior
+    prior = VolumePrior(prior, A.planes) if A.planes else prior
+    return SeriesPrior(prior, A.series) if A.series else prior
 
 
 def _describe(

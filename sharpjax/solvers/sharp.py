@@ -12,27 +12,9 @@ from sharpjax._core.linalg import Scalar, noise_like
 from sharpjax._core.pytree import UNSET, pytree, static
 from sharpjax.families.base import Family, sigma_at
 from sharpjax.priors.base import Prior
+from sharpjax.priors.settings import Rule
 from sharpjax.solvers.base import Solver, constants
 from sharpjax.solvers.problem import Problem
-
-
-@pytree
-class Rule:
-    """How sigma, tau and gamma follow the problem when they are not given.
-
-    Attributes:
-        level_floor: sigma / (1 - alpha) is the hypotenuse of this
-        level_per_noise: and this times the data's noise.
-        weight: tau / sigma^2, over the squared norm of A.
-        late_step: a factor on gamma in the last third of the run.
-        first_level: if given, sigma / (1 - alpha) starts here and falls by a constant factor.
-    """
-
-    level_floor: Scalar = 0.012
-    level_per_noise: Scalar = 2.5
-    weight: Scalar = 0.4
-    late_step: Scalar = 1.0
-    first_level: Scalar | None = None
 
 
 @pytree

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from sharpjax.families.base import Family
-from sharpjax.io.scans.scan import Hints
+from sharpjax.io.scans.header import Hints
 from sharpjax.operators.base import Operator
 from sharpjax.priors.images.base import Images
 from sharpjax.priors.network import NetworkPrior

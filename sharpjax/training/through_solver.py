@@ -22,9 +22,9 @@ PREFIX = "schedule-"
 LEARNED = (
     *("momentum", "first_level", "level_floor", "level_per_noise", "coupling", "noise_floor"),
     *("coupling_power", "first_coupling", "final_coupling", "final_coupling_per_noise"),
-    *("dual_kept", "cooling", "reheating", "forgetting", "first_coupling_per_noise"),
+    *("dual_kept", "decay", "movement_gain", "forgetting", "first_coupling_per_noise"),
 )
-CEILINGS = {"momentum": 0.9, "dual_kept": 1.0, "cooling": 0.85}
+CEILINGS = {"momentum": 0.9, "dual_kept": 1.0, "decay": 0.85}
 COLD_SHARE = 0.5
 
 

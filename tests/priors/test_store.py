@@ -42,7 +42,7 @@ def test_a_changed_prior_comes_back_whole(tmp_path):
     assert jax.tree.structure(loaded) == jax.tree.structure(prior)
 
 
-@pytest.mark.parametrize(("own", "schedule"), [({}, Annealing), ({"reheating": 0.0}, Settling)])
+@pytest.mark.parametrize(("own", "schedule"), [({}, Annealing), ({"movement_gain": 0.0}, Settling)])
 def test_a_stored_prior_leaves_no_constant_to_the_code(tmp_path, own, schedule):
     prior = dataclasses.replace(tiny_prior("mri"), tuning=()).with_defaults("fast", own)
     sharpjax.save_prior(prior, tmp_path)

@@ -9,7 +9,7 @@ import pytest
 from helpers import error, fft, head_kspace, lines, normal, psnr, ring_maps, rss, tiny_prior
 
 import sharpjax
-from sharpjax.solvers.choice import brisk, hurried
+from sharpjax.solvers.choice import brisk, with_effort
 from sharpjax.solvers.schedules.base import Stage
 from sharpjax.solvers.schedules.settling import Settling
 
@@ -80,7 +80,7 @@ def test_a_slowly_cooling_run_settles_at_the_same_distance_from_its_end():
 
 def test_effort_changes_the_tolerance_and_not_the_steps(mri_prior):
     usual = sharpjax.FastShaRP().tuned(mri_prior)
-    quick = hurried(usual, 0.5)
+    quick = with_effort(usual, 0.5)
     assert quick.steps is None
     assert run("hard", mri_prior, quick).steps < run("hard", mri_prior).steps
 

@@ -64,5 +64,5 @@ def test_the_schedule_is_resumed_exactly(tmp_path):
     for before, after in zip(state[:2], again[:2], strict=True):
         assert before.keys() == after.keys()
         assert all(np.array_equal(before[name], after[name]) for name in before)
-    stored = sharpjax.load_prior(tmp_path).defaults("fast")["cooling"]
-    assert error(stored, Scans.settling["cooling"] * np.exp(0.123456)) < 1e-3
+    stored = sharpjax.load_prior(tmp_path).defaults("fast")["decay"]
+    assert error(stored, Scans.settling["decay"] * np.exp(0.123456)) < 1e-3

@@ -1,114 +1,104 @@
-"""The pictures and curves of one image in a report, as pieces of HTML."""
+"""The pictures of a report, as data for its viewer."""
 
 import base64
 import io
-from typing import TypedDict
+import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from PIL import Image
 
-LARGEST_SIDE = 384
-SHOWN_COILS = 9
-ERROR_RANGE = 0.1
-WIDTH, HEIGHT, LEFT, BOTTOM = 420, 190, 44, 22
+from sharpjax.io.datasets import spread
+from sharpjax.io.scans.sheets import tiled, white
+from sharpjax.io.scans.stack import Stack
+from sharpjax.io.spool import Spool
+
+# For a page of under 30 MB: the pixels of one panel, those that it may hold exactly, and images.
+MOST_PIXELS, EXACT_PIXELS, MOST_IMAGES = 24e6, 5e6, 1200
+QUALITY = {"result": 90, "zero": 75, "error": 75}
+MAPS_SIDE = 256
+Aside = dict[str, Any]
 
 
-class View(TypedDict):
-    slice: int
-    frame: int
-    html: str
-
-
-def make_view(
-    index: int,
-    frame: int,
-    psnr: float | None,
-    image: np.ndarray,
-    zero_filled: np.ndarray,
-    error: np.ndarray,
-    pattern: np.ndarray,
-    maps: np.ndarray,
-    lines: np.ndarray,
-    change: np.ndarray,
-) -> View:
-    """`maps` is (coil, row, column); `lines` and `change` are the two curves."""
-    white = np.quantile(np.abs(image), 0.998) or 1
-    told = "" if psnr is None else f", predicted PSNR {psnr:.1f} dB"
-    bar = _image(_colours(np.linspace(0, 1, 128)[None]), "", "bar")
-    pictures = {
-        f"Result{told}": np.abs(image) / white,
-        "Zero-filled": zero_filled / white,
-        f"Expected error: 0 {bar} {ERROR_RANGE:.0%} of white": _colours(
-            error / white / ERROR_RANGE
-        ),
+def aside(
+    pattern: np.ndarray, maps: np.ndarray | None, lines: np.ndarray, change: np.ndarray
+) -> Aside:
+    """What is shown below one image. `maps` is (coil, row, column)."""
+    lines = lines[:: -(-len(lines) // 512)]
+    found = {
+        "pattern": _encoded(Image.fromarray(pattern), "PNG"),
+        "lines": [None if math.isnan(n) else round(n, 2) for n in lines.tolist()],
+        "change": [float(f"{n:.2g}") for n in change[:: -(-len(change) // 200) or 1]],
     }
-    smaller = {"Sampling": pattern.astype(float), "Coil maps, magnitude": _sheet(maps)}
-    curves = {
-        "Residual of each line, over the noise": _curve(lines, 0, joined=False),
-        "Change of the image at each step": _curve(change, 1, joined=True),
-    }
-    rows = [
-        {caption: _image(a, caption.partition(":")[0]) for caption, a in group.items()}
-        for group in (pictures, smaller)
-    ]
-    html = "".join(
-        f'<div class="{kind}">'
-        + "".join(
-            f"<figure>{body}<figcaption>{text}</figcaption></figure>" for text, body in row.items()
+    if maps is not None:
+        sheet = Image.fromarray(np.uint8(255 * tiled(abs(maps) / (abs(maps).max() or 1))))  # type: ignore[arg-type]
+        sheet.thumbnail((MAPS_SIDE, MAPS_SIDE))
+        found["maps"] = _encoded(sheet, "JPEG")
+    return found
+
+
+def viewer(
+    stack: Stack,
+    panels: Mapping[str, Spool],
+    asides: Mapping[str, Aside],
+    scores: Mapping[Any, float | None],
+    warned: set[int],
+    share: float,
+) -> dict[str, Any]:
+    """As many images as fit in a `share` of the page, at full resolution, the `warned` among them.
+
+    A picture holds the root of the magnitude, so that a narrow, dark window still has many levels.
+    """
+    geometry, pixels = stack.geometry, math.prod(stack.images.shape)
+    room = max(3, int(share * min(MOST_IMAGES, MOST_PIXELS / pixels)))
+    frames = spread(range(geometry.frames), max(math.isqrt(room), room // len(stack.slices)))
+    slices = spread(stack.slices, count := max(1, room // len(frames)))
+    if len(slices) < len(stack.slices):
+        slices = sorted(
+            {*spread(slices, max(1, count // 2)), *spread(sorted(warned), max(8, count // 2))}
         )
-        + "</div>"
-        for kind, row in (("large", rows[0]), ("small", rows[1] | curves))
-    )
-    return View(slice=index, frame=frame, html=html)
+    places = {(s, f): stack.slices.index(s) * geometry.frames + f for s in slices for f in frames}
+    exact = len(places) * pixels <= share * EXACT_PIXELS
+    tops = {
+        name: max(float(abs(own[p]).max()) for p in places.values()) or 1
+        for name, own in panels.items()
+    }
+    whites = {
+        name: max(white(panels[name][p]) for p in places.values()) or 1
+        for name in ("result", "error")
+    }
+
+    def tile(key: tuple[int, int]) -> dict[str, Any]:
+        found = {"psnr": scores.get(key), **asides[str(places[key])]}
+        for name, own in panels.items():
+            levels = Image.fromarray(
+                np.uint8(np.rint(255 * np.sqrt(abs(own[places[key]]) / tops[name])))
+            )  # type: ignore[arg-type]
+            found[name] = _encoded(levels, "PNG" if exact else "JPEG", quality=QUALITY[name])
+        return found
+
+    whole = len(frames) == geometry.frames and geometry.frame_axes
+    return {
+        "shape": stack.images.shape,
+        "voxel": [float(mm) for mm in geometry.voxel],
+        "sized": geometry.voxel != (1, 1, 1),
+        "slices": slices,
+        "frames": frames,
+        "axes": [(kind, int(n)) for kind, n in geometry.frame_axes]
+        if whole
+        else [("frame", len(frames))],
+        "solid": geometry.solid and len(slices) == len(stack.slices) > 1,
+        "step": stack.slices.step,
+        "seconds": geometry.frame_step,
+        "images": len(stack.images),
+        "exact": exact,
+        "tops": tops,
+        "whites": whites,
+        "tiles": [tile(key) for key in places],
+    }
 
 
-def _image(values: np.ndarray, description: str, kind: str = "picture") -> str:
-    from PIL import Image
-
-    picture = Image.fromarray(np.round(255 * np.nan_to_num(values).clip(0, 1)).astype(np.uint8))
-    picture.thumbnail((LARGEST_SIDE, LARGEST_SIDE))
-    picture.save(stream := io.BytesIO(), "PNG")
-    source = "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()
-    return f'<img class="{kind}" alt="{description}" src="{source}">'
-
-
-def _colours(values: np.ndarray) -> np.ndarray:
-    import matplotlib
-
-    return np.asarray(matplotlib.colormaps["inferno"](values.clip(0, 1))[..., :3])
-
-
-def _sheet(maps: np.ndarray) -> np.ndarray:
-    step = max(1, max(maps.shape[1:]) // 64)
-    tiles = np.abs(maps[:SHOWN_COILS, ::step, ::step])
-    columns = int(np.ceil(np.sqrt(len(tiles))))
-    tiles = np.pad(tiles / (tiles.max() or 1), ((0, -len(tiles) % columns), (1, 1), (1, 1)))
-    return np.vstack([np.hstack(row) for row in tiles.reshape(-1, columns, *tiles.shape[1:])])
-
-
-def _curve(values: np.ndarray, first: int, joined: bool) -> str:
-    """On a logarithmic axis that spans whole decades. `first` numbers the first value."""
-    places = np.flatnonzero(np.isfinite(values) & (values > 0))
-    logs = np.log10(values[places]) if len(places) else np.zeros(1)
-    high = int(np.floor(logs.max())) + 1
-    low = max(int(np.floor(logs.min())), high - 6)
-
-    def height(log: float) -> float:
-        return round(8 + (HEIGHT - BOTTOM - 8) * (high - max(log, low)) / (high - low), 1)
-
-    def across(place: int) -> float:
-        return round(LEFT + 6 + (WIDTH - LEFT - 22) * place / max(len(values) - 1, 1), 1)
-
-    parts = [
-        f'<line x1="{LEFT}" x2="{WIDTH}" y1="{height(n)}" y2="{height(n)}"/>'
-        f'<text x="{LEFT - 4}" y="{height(n) + 4}" text-anchor="end">{10.0**n:g}</text>'
-        for n in range(low, high + 1)
-    ]
-    parts += [
-        f'<text x="{across(n)}" y="{HEIGHT - 4}" text-anchor="middle">{n + first}</text>'
-        for n in sorted({0, len(values) // 2, max(len(values) - 1, 0)})
-    ]
-    points = [(across(int(n)), height(float(log))) for n, log in zip(places, logs, strict=False)]
-    parts += [f'<circle cx="{x}" cy="{y}" r="2.2"/>' for x, y in points]
-    if joined:
-        parts.append('<polyline points="{}"/>'.format(" ".join(f"{x},{y}" for x, y in points)))
-    return f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img">{"".join(parts)}</svg>'
+def _encoded(picture: Image.Image, format: str, **options: int) -> str:
+    picture.save(data := io.BytesIO(), format, **options)
+    return f"data:image/{format.lower()};base64,{base64.b64encode(data.getvalue()).decode()}"

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from sharpjax._core.errors import SharpjaxError
-from sharpjax.io.scans.scan import check_stored
+from sharpjax.io.scans.header import check_stored
 
 Index = tuple[int | slice, ...]
 

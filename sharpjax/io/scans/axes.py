@@ -8,11 +8,20 @@ from pathlib import Path
 import numpy as np
 
 from sharpjax._core.errors import SharpjaxError
+from sharpjax._core.fourier import to_kspace
+from sharpjax.io.scans.acquisition import Acquisition, blocks_of, tabulated
 from sharpjax.io.scans.arrays import Index, Stored
-from sharpjax.io.scans.scan import Hints, Scan, check_size
-from sharpjax.io.scans.volumetric import readout_planes
+from sharpjax.io.scans.header import (
+    MAX_READOUTS,
+    SPACE,
+    Axis,
+    Geometry,
+    Hints,
+    check_count,
+    check_size,
+)
 
-SPACE = ("readout", "phase", "partition")
+SYNONYMS = {"sample": "readout", "shot": "phase"}
 FRAMES = ("echo", "time", "repetition", "set", "frame")
 SINGLE = (*SPACE, "coil", "complex")
 NAMES = ("slice", *FRAMES, "average", *SINGLE)
@@ -21,6 +30,7 @@ NAMES = ("slice", *FRAMES, "average", *SINGLE)
 def parse_names(option: str, text: str | Sequence[str], allowed: tuple[str, ...]) -> list[str]:
     """The names in the value of an option, between commas."""
     names = re.findall(r"[^,\s]+", (text if isinstance(text, str) else ",".join(text)).lower())
+    names = [SYNONYMS.get(name, name) for name in names]
     if not names or not set(names) <= set(allowed):
         raise SharpjaxError(f"`{option}` is {text!r}: between commas, name {', '.join(allowed)}.")
     return names
@@ -55,82 +65,98 @@ def named_scan(
     names: list[str],
     hints: Hints,
     last_slowest: bool = False,
-) -> Scan:
-    """Averages are averaged where they were measured. With three axes in space, the scan is 3-D."""
-    shape = array.shape
-    _check(path, array, names, hints)
-    if "partition" in names and shape[names.index("partition")] == 1:
-        names = ["frame" if name == "partition" else name for name in names]
-    space = [names.index(name) for name in SPACE if name in names]
-    volumetric = len(space) == 3
-    order = range(len(shape))[:: -1 if last_slowest else 1]
+    points: np.ndarray | None = None,
+) -> Acquisition:
+    """`points`, which broadcast to the array and three coordinates, take it off the grid.
+
+    With three axes in space the scan is 3-D. Coil images and maps of such a scan come as planes
+    across its readout.
+    """
+    shape, order = array.shape, range(len(array.shape))[:: -1 if last_slowest else 1]
 
     def axes(*wanted: str) -> list[int]:
         return [axis for axis in order if names[axis] in wanted and shape[axis] > 1]
 
-    def sizes(chosen: list[int]) -> tuple[int, ...]:
-        return tuple(shape[axis] for axis in chosen)
+    def count(chosen: list[int]) -> int:
+        return math.prod(shape[axis] for axis in chosen)
 
-    def place(chosen: list[int], number: int) -> dict[int, int]:
-        spot = np.unravel_index(number, sizes(chosen) or (1,))
-        return dict(zip(chosen, map(int, spot), strict=False))
+    on_grid, (x, y, z) = points is None, (axes(name) for name in SPACE)
+    _check(path, array, names, hints, on_grid)
+    called: tuple[str, ...] = SPACE
+    slices, frames = axes("slice"), axes(*FRAMES)
+    deep = on_grid and bool(x and y and z)
+    if deep:
+        slices, frames = [], axes("slice", *FRAMES)
+    if volumetric := deep and hints.domain in ("image", "maps"):
+        slices, x, y, z, called = x, y, z, [], (*SPACE[1:], SPACE[0])
+    elif on_grid and not deep:
+        present = [name for name in SPACE if name in names and (axes(name) or name != "partition")]
+        (x, y), z, called = map(axes, present), [], (*present, "")
+    outer = {"slice": slices, "frame": frames, "average": axes("average"), "partition": z}
+    counts = {name: count(chosen) for name, chosen in outer.items()}
+    coils, inner = count(axes("coil")), [*axes("complex"), *axes("coil"), *y, *x]
+    size = (count(x), count(y)) if on_grid else (count(y + z + outer["average"]), count(x))
+    check_size(path, (coils, *size), count(slices + frames), on_grid)
+    check_count(path, "readouts", math.prod(counts.values()) * count(y), MAX_READOUTS)
 
-    slices = space[:1] if volumetric else [a for a in order if names[a] == "slice"]
-    frames, averages = axes(*FRAMES, *["slice"] * volumetric), axes("average")
-    coils = math.prod(sizes(axes("coil")))
-
-    def part(plane: list[int], fixed: dict[int, int]) -> np.ndarray:
-        inner = [*axes("complex"), *axes("coil"), *plane]
-        index = tuple(slice(None) if a in inner else fixed.get(a, 0) for a in range(len(shape)))
-        found = array.take(index).transpose([sorted(inner).index(axis) for axis in inner])
+    def read(head: np.void) -> tuple[np.ndarray, np.ndarray | None]:
+        fixed: dict[int, int] = {}
+        for name, chosen in outer.items():
+            number = head[name] + counts[name] // 2 * (name == "partition")
+            spot = np.unravel_index(number, [shape[axis] for axis in chosen] or [1])
+            fixed |= dict(zip(chosen, map(int, spot), strict=False))
+        at = tuple(slice(None) if a in inner else fixed.get(a, 0) for a in range(len(shape)))
+        turn = [sorted(inner).index(axis) for axis in inner]
+        found = array.take(at).transpose(turn)
         found = found[0] + 1j * found[1] if "complex" in names else found
-        return found.reshape(coils, *sizes(plane))
+        found = found.reshape(coils, count(y), count(x))
+        if points is None:
+            return to_kspace(found.astype(np.complex64)) if hints.domain == "image" else found, None
+        where = np.broadcast_to(points, (*shape, 3))[at].transpose(*turn, -1)
+        return found, where[(0,) * len(axes("complex", "coil"))].reshape(*found.shape[1:], 3)
 
-    def averaged(plane: list[int], fixed: dict[int, int]) -> np.ndarray:
-        if not averages:
-            return part(plane, fixed)
-        total, count = np.zeros((coils, *sizes(plane)), np.complex64), np.zeros(sizes(plane), "f4")
-        for number in range(math.prod(sizes(averages))):
-            total += (one := part(plane, fixed | place(averages, number)))
-            count += one.any(0)
-        return total / np.maximum(count, 1)
-
-    def read(index: int, frame: int) -> np.ndarray:
-        return averaged(space[-2:], place(slices, index) | place(frames, frame))
-
-    def partition(index: int, frame: int) -> np.ndarray:
-        return averaged(space[:2], {space[2]: index} | place(frames, frame))
-
-    check_size(path, (coils, *sizes(space[:2])), math.prod(sizes(averages)))
-    x, y, z = sizes([space[0], *space[-2:]])
-    hybrid = volumetric and hints.domain not in ("image", "maps")
-    return Scan(
+    kinds = tuple((names[a] if names[a] in FRAMES else "frame", shape[a]) for a in frames)
+    blocks, spots = (
+        blocks_of("image", **counts),
+        np.indices([n for _, n in kinds]).reshape(-1, count(frames)),
+    )  # type: ignore[arg-type]
+    for (kind, _), values in zip(kinds, spots, strict=True):
+        if kind != "frame":
+            blocks[kind] = values[blocks["frame"]]
+    stack = tuple(shape[a] for a in order if names[a] == "slice" and not deep)
+    geometry = Geometry(
+        tuple(Axis.plain(count(axis) if on_grid else 1) for axis in (x, y, z)),
+        called,
+        count(slices),
+        count(frames),
+        kinds,
+        volumetric=volumetric,
+        solid=volumetric,
+        stack=(*stack, *(n for _, n in kinds)) if on_grid and not deep else None,
+    )
+    return Acquisition(
         path,
         format + " 3-D" * volumetric,
-        math.prod(sizes(slices)),
-        math.prod(sizes(frames)),
-        (coils, y, z),
-        readout_planes(partition, (coils, x, y, z), x, x) if hybrid else read,
-        stack=sizes(slices + frames),
-        volumetric=volumetric,
-        notes=(f"{math.prod(sizes(averages))} averages are averaged",) * bool(averages),
-        frame_axes=tuple((names[a] if names[a] in FRAMES else "frame", shape[a]) for a in frames),
-        plane=(names[space[-2]], names[space[-1]]),
+        **tabulated(path, blocks, (coils, count(y), count(x)), read),
+        on_grid=on_grid,
+        geometry=geometry,
+        hints=hints,
+        notes=(f"{counts['average']} averages are averaged",) * (counts["average"] > 1),
     )
 
 
-def _check(path: Path, array: Stored, names: list[str], hints: Hints) -> None:
+def _check(path: Path, array: Stored, names: list[str], hints: Hints, on_grid: bool) -> None:
     sizes = dict(zip(names, array.shape, strict=True))
-    if twice := [name for name in SINGLE if names.count(name) > 1]:
+    if twice := [name for name in SINGLE if names.count(name) > 1 and on_grid]:
         raise SharpjaxError(f"`axes` names {twice[0]} twice. Give it to one axis only.")
-    if sum(sizes.get(name, 0) > (name == "partition") for name in SPACE) < 2:
+    if on_grid and sum(sizes.get(name, 0) > (name == "partition") for name in SPACE) < 2:
         raise SharpjaxError(
             f"{path} is {array}: a slice needs two axes besides the coil's, which `axes` names "
             "readout and phase."
         )
     if "complex" in names and (array.kind == "c" or sizes["complex"] != 2):
         raise SharpjaxError(f"{path} is {array}: only a real axis of 2 can be complex in `axes`.")
-    if array.kind != "c" and "complex" not in names and hints.domain is None:
+    if array.kind != "c" and "complex" not in names and (hints.domain is None or not on_grid):
         raise SharpjaxError(
             f"{path} holds a {array} array, but k-space is complex. Name an axis complex in "
             "`axes`, or say what it is with `domain='kspace'` or `domain='image'`."

@@ -1,6 +1,5 @@
 """BART's .cfl and .hdr pair."""
 
-import dataclasses
 import math
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from sharpjax._core.errors import SharpjaxError
+from sharpjax.io.scans.acquisition import Acquisition
 from sharpjax.io.scans.arrays import Stored
-from sharpjax.io.scans.axes import SPACE, named_scan
+from sharpjax.io.scans.axes import named_scan
 from sharpjax.io.scans.guessing import array_scan, proposal, refuse_misplaced_coils
-from sharpjax.io.scans.scan import FrameAxes, Hints, Scan, check_stored
+from sharpjax.io.scans.header import SPACE, Geometry, Hints, check_stored
 
 DIMENSIONS = 16
 COIL, ECHO, TIME, SLICE, AVERAGE = 3, 5, 10, 13, 14
@@ -39,15 +39,15 @@ def read_dimensions(data: Path, header: Path) -> tuple[int, ...]:
         raise SharpjaxError(f"{data} needs its header {header.name} beside it. Copy both files.")
     with header.open("rb") as file:
         raw = file.read(2**16)
-    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+    text = raw.decode("utf-8-sig", "replace")
     lines = [line.strip() for line in text.splitlines() if line.strip()]
     titles = [i for i, line in enumerate(lines[:-1]) if line.lower().strip("# \t") == "dimensions"]
     words = lines[titles[0] + 1].split() if titles else []
     sizes = [int(word) if word.isdecimal() else 0 for word in words]
     if not sizes or min(sizes) < 1 or math.prod(sizes[DIMENSIONS:]) > 1:
         raise SharpjaxError(
-            f"{header} is not a BART header: it needs a line '# Dimensions' followed by a line of "
-            "sizes, such as '320 320 1 8'."
+            f"{header} is not a BART header: it needs, in UTF-8, a line '# Dimensions' and then "
+            "a line of sizes, such as '320 320 1 8'."
         )
     claimed, held = 8 * math.prod(sizes), data.stat().st_size
     check_stored(data, claimed, held)
@@ -63,7 +63,7 @@ def open_cfl(data: Path, dims: tuple[int, ...]) -> Stored:
     return Stored(dims, "c", lambda at: np.array(np.memmap(data, "<c8", "r", 0, dims, "F")[at]))
 
 
-def open_bart(data: Path, header: Path, hints: Hints) -> Scan:
+def open_bart(data: Path, header: Path, hints: Hints) -> Acquisition:
     """Dimensions 0 to 2 are space, 3 is the coil, 13 the slice and 14 the average."""
     dims = read_dimensions(data, header)
     used = max(COIL + 1, *(d + 1 for d, n in enumerate(dims) if n > 1))
@@ -82,27 +82,22 @@ def open_bart(data: Path, header: Path, hints: Hints) -> Scan:
             )
         refuse_misplaced_coils(data, array, names, plane_first=True)
     scan = named_scan(data, "BART", array, names, hints, last_slowest=True)
-    return dataclasses.replace(scan, stack=None, bart=dims)
+    return scan.with_geometry(stack=None, bart=dims)
 
 
-def frame_axes(dims: tuple[int, ...], end: int = SLICE) -> FrameAxes:
-    """What the dimensions between the coil's and `end` are, the slowest first."""
-    return tuple(
-        (FRAME_KINDS.get(d, "frame"), dims[d]) for d in range(end - 1, COIL, -1) if dims[d] > 1
-    )
-
-
-def result_dimensions(scan: Scan, slices: int) -> tuple[int, ...]:
+def result_dimensions(geometry: Geometry, slices: int) -> tuple[int, ...]:
     """The input's dimensions less coils and averages; otherwise frames on 10 and slices on 13."""
-    if scan.bart is None:
+    if geometry.bart is None:
         dims = [1] * DIMENSIONS
-        dims[:3] = (slices, *scan.image_shape) if scan.volumetric else (*scan.image_shape, 1)
-        dims[TIME], dims[SLICE] = scan.frames, 1 if scan.volumetric else slices
+        dims[:3] = (
+            (slices, *geometry.image_shape) if geometry.volumetric else (*geometry.image_shape, 1)
+        )
+        dims[TIME], dims[SLICE] = geometry.frames, 1 if geometry.volumetric else slices
         return tuple(dims)
-    dims = [1 if d in (COIL, AVERAGE) else n for d, n in enumerate(scan.bart)]
-    if scan.volumetric:
+    dims = [1 if d in (COIL, AVERAGE) else n for d, n in enumerate(geometry.bart)]
+    if geometry.volumetric:
         dims[0] = slices
-    elif slices != scan.slices:
+    elif slices != geometry.slices:
         dims[SLICE:] = slices, 1, 1
     return tuple(dims)
 

@@ -1,5 +1,6 @@
 """Tell a file's container from its content, and list the bare arrays in it."""
 
+import os
 import zipfile
 from pathlib import Path
 
@@ -7,10 +8,14 @@ import h5py
 import numpy as np
 
 from sharpjax._core.errors import SharpjaxError
-from sharpjax.io.scans import bart, hdf5, matlab
+from sharpjax.io.guard import reading
+from sharpjax.io.isolation import isolated
+from sharpjax.io.scans import bart, hdf5
 from sharpjax.io.scans.arrays import Stored, open_npy
-from sharpjax.io.scans.parsers import MAX_IN_MEMORY
+from sharpjax.io.scans.header import Given
+from sharpjax.io.scans.parsers import MAX_IN_MEMORY, matlab_arrays
 
+MAX_CELLS = 4096
 SIEMENS_SECTIONS = (b"Config\0", b"Dicom\0", b"Meas\0", b"MeasYaps\0")
 
 
@@ -34,12 +39,32 @@ def identify(path: Path) -> str | None:
     return None
 
 
+def arrays_in(source: Given, kind: str) -> tuple[Path, str, dict[str, Stored]]:
+    """The file to name in messages, its container, and its numeric arrays. `kind` words errors."""
+    if not isinstance(source, str | os.PathLike):
+        if (array := np.asarray(source)).dtype.kind not in "biufc":
+            raise SharpjaxError(
+                f"Give {kind} as a path or as an array, not {type(source).__name__}."
+            )
+        return Path("the array"), "array", {"array": Stored.of(array)}
+    path = (pair := bart.pair(Path(source)) or (Path(source),))[0]
+    with reading(path, kind):
+        if container := identify(path):
+            return path, container, variables(path, container)
+        if len(pair) == 2:
+            return path, "BART", {"array": bart.open_cfl(path, bart.read_dimensions(*pair))}
+    raise SharpjaxError(
+        f"{path} is not a Siemens, fastMRI, ISMRMRD, BART, MATLAB or NumPy file, as {kind} must "
+        "be. Convert another vendor's raw file to ISMRMRD first; see docs/vendors.md."
+    )
+
+
 def variables(path: Path, container: str) -> dict[str, Stored]:
     """The numeric arrays of a file that holds bare arrays, by name."""
     if container == "NumPy":
         return {"array": open_npy(path)}
     if container == "MATLAB 5":
-        return matlab.variables_v5(path)
+        return {name: Stored.of(array) for name, array in isolated(matlab_arrays, path).items()}
     if container == "NumPy archive":
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_IN_MEMORY:
@@ -50,7 +75,7 @@ def variables(path: Path, container: str) -> dict[str, Stored]:
         return {}
     file = hdf5.open_hdf5(path)
     if container == "MATLAB 7.3":
-        return matlab.variables_v73(path, file)
+        return _matlab_variables(path, file)
     found = {name: hdf5.stored(path, dataset) for name, dataset in hdf5.datasets(file).items()}
     return {name: array for name, array in found.items() if array}
 
@@ -58,3 +83,23 @@ def variables(path: Path, container: str) -> dict[str, Stored]:
 def files_of(path: Path) -> list[Path]:
     """The files on disk that `path` stands for."""
     return list(bart.pair(path) or [path])
+
+
+def _matlab_variables(path: Path, file: h5py.File) -> dict[str, Stored]:
+    """Version 7.3 is HDF5 with every array's axes reversed. Names are `a`, `a.field` and `a{1}`.
+
+    pymatreader would load the file whole, and drop the axes of one that `coil_axis` counts.
+    """
+    found = {}
+    for name, dataset in hdf5.datasets(file).items():
+        if name.startswith("#"):
+            continue
+        name = name.replace("/", ".")
+        if h5py.check_ref_dtype(dataset.dtype) and dataset.size <= MAX_CELLS:
+            cells = {f"{name}{{{i}}}": file[ref] for i, ref in enumerate(dataset[()].ravel(), 1)}
+        else:
+            cells = {name: dataset}
+        for label, cell in cells.items():
+            if isinstance(cell, h5py.Dataset) and (array := hdf5.stored(path, cell, reverse=True)):
+                found[label] = array
+    return found

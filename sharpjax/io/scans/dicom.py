@@ -3,6 +3,7 @@
 import copy
 import datetime
 import io
+import itertools
 import re
 import uuid
 from pathlib import Path
@@ -12,17 +13,18 @@ from pydicom import Dataset, FileMetaDataset, uid
 from pydicom.valuerep import format_number_as_ds
 
 from sharpjax._core.version import __version__
-from sharpjax.io.guard import DICOM_NAME
-from sharpjax.io.scans.scan import LPS_TO_RAS, Exam, Scan
-from sharpjax.io.spool import Spool
+from sharpjax.io.scans.header import LPS_TO_RAS, Exam, Geometry
+from sharpjax.io.scans.sheets import white
+from sharpjax.io.scans.stack import Stack
 
 TOP = 2**15 - 1  # Some readers take 16 bits as signed.
-TEMPORAL = ("time", "repetition")
+HALF_TURN = 2048  # Phase is stored from 0 to 4095, as scanners do.
+TEMPORAL = {"time", "repetition"}
 POSITIONS = ("HFS", "HFP", "HFDR", "HFDL", "FFS", "FFP", "FFDR", "FFDL")
 # Rightwards and downwards on the screen, in LPS, as sagittal, coronal and axial slices are read.
 VIEWS = np.array([[[0, 1, 0], [0, 0, -1]], [[1, 0, 0], [0, 0, -1]], [[1, 0, 0], [0, 1, 0]]])
 PATTERNS = {
-    "PatientName": r"[^\\=\x00-\x1f]{1,64}",
+    "PatientName": r"[^\\=\x00-\x1f]{0,64}(=[^\\=\x00-\x1f]{0,64}){0,2}",  # In up to three scripts.
     "PatientID": r"[^\\\x00-\x1f]{1,64}",
     "PatientBirthDate": r"\d{8}",
     "PatientSex": "[MFO]",
@@ -31,37 +33,42 @@ PATTERNS = {
 }
 
 
-def write_dicom(folder: Path, images: Spool, scan: Scan, slices: range) -> None:
+def write(folder: Path, stack: Stack) -> None:
     """MR images; or, without scanner coordinates, secondary captures, which claim no position."""
     folder.mkdir()
-    step = max(float(np.abs(image).max()) for image in images) / TOP or 1.0
-    shared = _study(scan, step)
-    axes = scan.frame_axes or (("frame", scan.frames),)
-    frames = np.arange(scan.frames).reshape([count for _, count in axes])
-    echoes = dict(zip([kind for kind, _ in axes], np.indices(frames.shape), strict=True))
-    timed = [axis for axis, (kind, _) in enumerate(axes) if kind in TEMPORAL]
-    frames = np.moveaxis(frames, timed, range(-len(timed), 0))
-    frames = frames.reshape(-1, np.prod([axes[axis][1] for axis in timed], dtype=int))
-    for number, times in enumerate(frames, 1):
-        echo = int(echoes["echo"].ravel()[times[0]]) if "echo" in echoes else 0
-        series = _series(shared, scan.exam, number, echo, len(frames))
-        places = [place * scan.frames + frame for frame in times for place in range(len(slices))]
-        white = max(np.quantile(np.abs(images[place]), 0.998) for place in places) / step
-        series.WindowCenter, series.WindowWidth = round(white / 2), max(2, round(white))
-        series.NumberOfTemporalPositions = len(times)
-        for instance, place in enumerate(places):
+    scan, slices = stack.geometry, stack.slices
+    step = max(float(np.abs(image).max()) for image in stack.images) / TOP or 1.0
+    brightest = round(max(map(white, stack.images)) / step)
+    contrasts = scan.counter(*{kind for kind, _ in scan.frame_axes} - TEMPORAL)
+    contrasts = contrasts if scan.frame_axes else np.arange(scan.frames)
+    count = int(contrasts.max()) + 1
+    parts = ("magnitude", "phase")[: 1 + stack.with_phase]
+    for number, (part, contrast) in enumerate(itertools.product(parts, range(count)), 1):
+        frames, phase = np.flatnonzero(contrasts == contrast), part == "phase"
+        series = _study(scan, phase, step)
+        series.SeriesInstanceUID = uid.generate_uid(None)
+        series.SeriesNumber = number + 2 * count * bool(stack.title)
+        words = [f"sharpjax {stack.title}".strip(), "research only"]
+        words += [f"contrast {contrast + 1}"] * (count > 1) + ["phase"] * phase
+        series.SeriesDescription, series.NumberOfTemporalPositions = ", ".join(words), len(frames)
+        width = 2 * HALF_TURN if phase else max(2, brightest)
+        series.WindowCenter, series.WindowWidth = width // 2, width
+        for instance, (time, at) in enumerate(np.ndindex(len(frames), len(slices)), 1):
             file = copy.deepcopy(series)
-            file.SOPInstanceUID, file.InstanceNumber = uid.generate_uid(None), instance + 1
-            file.AcquisitionNumber = file.TemporalPositionIdentifier = instance // len(slices) + 1
-            pixels = np.round(np.abs(images[place]) / step).astype("<u2")
-            pixels = _placed(file, pixels, scan, slices, place // scan.frames)
+            file.SOPInstanceUID, file.InstanceNumber = uid.generate_uid(None), instance
+            file.AcquisitionNumber = file.TemporalPositionIdentifier = time + 1
+            _timed(file, scan, frames[time])
+            pixels = stack._replace(part=part).real(at * scan.frames + frames[time])
+            pixels = (pixels / np.pi + 1) * HALF_TURN if phase else pixels / step
+            pixels = np.round(pixels).astype("<u2") % (2 * HALF_TURN if phase else TOP + 1)
+            pixels = _placed(file, pixels, scan, slices, at)
             file.Rows, file.Columns = pixels.shape
             file.PixelData = pixels.tobytes()
             file.save_as(content := io.BytesIO(), enforce_file_format=True)
-            (folder / DICOM_NAME.format(number, instance + 1)).write_bytes(content.getbuffer())
+            (folder / f"series{number:03}-{instance:06}.dcm").write_bytes(content.getbuffer())
 
 
-def _study(scan: Scan, step: float) -> Dataset:
+def _study(scan: Geometry, phase: bool, step: float) -> Dataset:
     file, now, exam = Dataset(), datetime.datetime.now(), scan.exam
     file.file_meta = FileMetaDataset()
     file.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
@@ -76,12 +83,12 @@ def _study(scan: Scan, step: float) -> Dataset:
     file.SeriesDate = file.ContentDate = f"{now:%Y%m%d}"
     file.SeriesTime = file.ContentTime = f"{now:%H%M%S}"
     file.ManufacturerModelName, file.SoftwareVersions = "sharpjax", __version__
-    file.ImageType = ["DERIVED", "SECONDARY", "OTHER", "M"]
+    file.ImageType = ["DERIVED", "SECONDARY", "OTHER", *(["P", "PHASE"] if phase else ["M"])]
     file.DerivationDescription = "Reconstructed from raw data by sharpjax"
     file.ImageComments = "For research only. Not for diagnosis."
     file.SamplesPerPixel, file.PhotometricInterpretation = 1, "MONOCHROME2"
     file.BitsAllocated, file.BitsStored, file.HighBit, file.PixelRepresentation = 16, 16, 15, 0
-    file.RealWorldValueMappingSequence = [_units(step)]
+    file.RealWorldValueMappingSequence = [_units(phase, step)]
     if scan.placements is None:
         file.SOPClassUID, file.ConversionType = uid.SecondaryCaptureImageStorage, "WSD"
         file.PatientOrientation = ""
@@ -108,7 +115,7 @@ def _leave_empty(file: Dataset, *keywords: str) -> None:
         setattr(file, keyword, "")
 
 
-def _units(step: float) -> Dataset:
+def _units(phase: bool, step: float) -> Dataset:
     """Not a rescale slope, since many viewers cannot window values as small as raw data gives."""
     mapping, unit = Dataset(), Dataset()
     unit.CodeValue, unit.CodingSchemeDesignator, unit.CodeMeaning = "1", "UCUM", "no units"
@@ -117,21 +124,31 @@ def _units(step: float) -> Dataset:
     mapping.add_new("RealWorldValueFirstValueMapped", "US", 0)
     mapping.add_new("RealWorldValueLastValueMapped", "US", TOP)
     mapping.RealWorldValueSlope, mapping.RealWorldValueIntercept = step, 0.0
+    if phase:
+        unit.CodeValue, unit.CodeMeaning = "rad", "radian"
+        mapping.LUTLabel, mapping.LUTExplanation = "PHASE", "Phase in radians"
+        mapping.RealWorldValueSlope, mapping.RealWorldValueIntercept = np.pi / HALF_TURN, -np.pi
     return mapping
 
 
-def _series(shared: Dataset, exam: Exam, number: int, echo: int, count: int) -> Dataset:
-    file = copy.deepcopy(shared)
-    file.SeriesInstanceUID = uid.generate_uid(None)
-    file.SeriesNumber = number + count * bool(exam.title)
-    words = (f"sharpjax {exam.title}".strip(), "research only", f"contrast {number}")
-    file.SeriesDescription = ", ".join(words[: 2 + (count > 1)])
-    time = exam.echo_times[echo] if echo < len(exam.echo_times) else 0
-    file.EchoNumbers, file.EchoTime = echo + 1, _decimal(time) if time else ""
-    return file
+def _timed(file: Dataset, scan: Geometry, frame: int) -> None:
+    """The clock starts at midnight, since the scan's own time of day could identify it."""
+    echo, inversion = scan.echo_times[frame], scan.inversion_times[frame]
+    file.EchoNumbers = int(scan.counter("echo")[frame]) + 1
+    file.EchoTime = _decimal(echo) if echo else ""
+    if inversion:
+        file.InversionTime, file.ScanningSequence = _decimal(inversion), ["RM", "IR"]
+    if scan.exam.triggers:
+        file.TriggerTime, file.ScanOptions = _decimal(scan.trigger_times[frame]), "CG"
+    if scan.frame_step:
+        since = datetime.timedelta(milliseconds=scan.start_times[frame])
+        file.AcquisitionTime = f"{datetime.datetime.min + since:%H%M%S.%f}"
+        file.TemporalResolution = _decimal(1000 * scan.frame_step)
 
 
-def _placed(file: Dataset, pixels: np.ndarray, scan: Scan, slices: range, at: int) -> np.ndarray:
+def _placed(
+    file: Dataset, pixels: np.ndarray, scan: Geometry, slices: range, at: int
+) -> np.ndarray:
     """Say where a slice lies, and turn its pixels to the usual view."""
     file.SliceThickness = _decimal(scan.voxel[2])
     if scan.affine is not None or scan.placements is None:

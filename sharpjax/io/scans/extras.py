@@ -1,6 +1,7 @@
 """The small arrays that users supply beside their data: kernels and masks."""
 
 import math
+import os
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from sharpjax._core.errors import SharpjaxError
 from sharpjax.io.guard import reading
 from sharpjax.io.scans import bart
-from sharpjax.io.scans.containers import identify, variables
-from sharpjax.io.scans.scan import MAX_SIDE
+from sharpjax.io.scans.containers import arrays_in, identify
+from sharpjax.io.scans.header import MAX_SIDE, Given
 
 MAX_KERNEL = 255
 TEXT = (".txt", ".csv", ".tsv")
@@ -42,15 +43,16 @@ def read_kernel(path: Path, number: int | None) -> tuple[np.ndarray, list[str]]:
     return kernel / total, notes
 
 
-def read_mask(path: Path, plane: tuple[int, ...]) -> np.ndarray:
+def read_mask(source: Given, plane: tuple[int, ...]) -> np.ndarray:
     """A boolean (readout, phase) pattern, from that or from one row or column of it."""
-    found = list(small_arrays(path, "a mask", MAX_SIDE**2).values())
+    path = Path(source if isinstance(source, str | os.PathLike) else "the array")
+    found = list(small_arrays(source, "a mask", MAX_SIDE**2).values())
     if len(found) != 1:
         raise SharpjaxError(
             f"{path} holds {len(found)} arrays. Save the mask in a file of its own."
         )
     mask = found[0] != 0
-    if mask.shape != (plane[0], 1):
+    if mask.shape != (plane[0], 1) or path.suffix.lower() in TEXT:  # A list has no direction.
         mask = mask.squeeze()
         mask = mask[:, None] if mask.shape == plane[:1] != plane[1:] else mask
     if mask.shape not in (plane, plane[1:], (plane[0], 1)):
@@ -62,17 +64,13 @@ def read_mask(path: Path, plane: tuple[int, ...]) -> np.ndarray:
     return np.broadcast_to(mask, plane)
 
 
-def small_arrays(path: Path, kind: str, limit: int) -> dict[str, np.ndarray]:
+def small_arrays(source: Given, kind: str, limit: int) -> dict[str, np.ndarray]:
     """The arrays of up to `limit` numbers in a file of any kind, by name. `kind` words errors."""
-    pair = bart.pair(path)
-    with reading(pair[0] if pair else path, kind):
-        if pair:
-            dims = bart.read_dimensions(*pair)
-            small = math.prod(dims) <= limit
-            found = {"array": np.fromfile(pair[0], "<c8").reshape(dims, order="F")} if small else {}
-        elif container := identify(path):
-            stored = variables(path, container).items()
-            found = {name: a.whole() for name, a in stored if math.prod(a.shape) <= limit}
+    path = Path(source) if isinstance(source, str | os.PathLike) else None
+    with reading(path or Path(), kind, False):
+        if path is None or not path.is_file() or bart.pair(path) or identify(path):
+            path, _, stored = arrays_in(source, kind)
+            found = {name: a.whole() for name, a in stored.items() if math.prod(a.shape) <= limit}
         elif path.suffix.lower() in TEXT:
             found = {"table": _table(path, kind, limit)}
         else:

@@ -1,21 +1,21 @@
 """HDF5 files with a data set `kspace`: fastMRI's, and the public sets that borrow the name."""
 
-import dataclasses
 from pathlib import Path
 
 import h5py
 import numpy as np
 
+from sharpjax._core.fourier import centred, to_image, to_kspace
 from sharpjax.io.scans import hdf5
+from sharpjax.io.scans.acquisition import Acquisition, blocks_of, tabulated
 from sharpjax.io.scans.arrays import Stored
 from sharpjax.io.scans.axes import named_scan
-from sharpjax.io.scans.guessing import array_scan, hidden_partitions, refuse_misplaced_coils
+from sharpjax.io.scans.guessing import array_scan, refuse_hidden_partitions, refuse_misplaced_coils
+from sharpjax.io.scans.header import Axis, Hints, Protocol, check_size, unsupported
 from sharpjax.io.scans.raw.mrd_header import read_protocol
-from sharpjax.io.scans.raw.protocol import Protocol
-from sharpjax.io.scans.scan import Hints, Scan, centred, check_size, unsupported
 
 
-def open_public(path: Path, found: dict[str, h5py.Dataset], hints: Hints) -> Scan | None:
+def open_public(path: Path, found: dict[str, h5py.Dataset], hints: Hints) -> Acquisition | None:
     """The scan, if the file's data sets and their ranks are those of a known collection."""
     kspace = hdf5.stored(path, found["kspace"]) if "kspace" in found else None
     if kspace is None or kspace.kind != "c" or hints.coil_axis is not None:
@@ -31,20 +31,18 @@ def open_public(path: Path, found: dict[str, h5py.Dataset], hints: Hints) -> Sca
     return _fastmri(path, found, kspace, hints) if len(kspace.shape) in (3, 4) else None
 
 
-def _fastmri(path: Path, found: dict[str, h5py.Dataset], kspace: Stored, hints: Hints) -> Scan:
+def _fastmri(
+    path: Path, found: dict[str, h5py.Dataset], kspace: Stored, hints: Hints
+) -> Acquisition:
     """Single- and multi-coil files, for training (with a target) or testing (with a mask)."""
     slices, *coils, rows, columns = kspace.shape
     names = ["slice", *["coil"] * len(coils), "readout", "phase"]
-    measured, crop = np.ones(columns, bool), (rows, columns)
-    protocol = _protocol(path, found, hints)
-    warnings: tuple[str, ...] = ()
-    if protocol is None and hints.domain is None:
+    if "ismrmrd_header" not in found and hints.domain is None:
         refuse_misplaced_coils(path, kspace, names, plane_first=False)
-        warnings = hidden_partitions(kspace, names)
-    scan = named_scan(path, "fastMRI", kspace, names, hints)
-    if protocol:
-        crop = (protocol.recon.matrix[0], protocol.recon.matrix[1])
-        measured = _within_limits(protocol, scan.read(slices // 2, 0))
+        refuse_hidden_partitions(path, kspace, names)
+    scan = _described(named_scan(path, "fastMRI", kspace, names, hints), found)
+    measured = _within_limits(scan.protocol, scan.kspace(slices // 2))
+    crop = scan.protocol.recon.matrix[:2] if "ismrmrd_header" in found else (rows, columns)
     notes = (f"{np.sum(~measured)} columns are padding, so unmeasured",) * (not measured.all())
     if "mask" in found:
         if found["mask"].size != columns:
@@ -58,16 +56,9 @@ def _fastmri(path: Path, found: dict[str, h5py.Dataset], kspace: Stored, hints: 
         crop = (columns, columns)
     crop = (min(crop[0], rows), crop[1])
     usable = target is not None and target.shape == (slices, *crop)
-    return dataclasses.replace(
-        scan,
-        read=lambda index, frame: np.where(measured, scan.read(index, frame), 0),
-        crop=crop,
-        reference=target.__getitem__ if usable and target is not None else None,
-        voxel=protocol.recon.voxel if protocol else scan.voxel,
-        notes=notes,
-        warnings=warnings,
-        exam=protocol.exam if protocol else scan.exam,
-    )
+    scan = scan.mapped(lambda r: r.scaled(measured[r.heads["number"] % columns, None]))
+    scan = scan.replace(notes=notes, target=target.__getitem__ if target and usable else None)
+    return _cropped(scan, (rows, columns), crop)
 
 
 def _within_limits(protocol: Protocol, kspace: np.ndarray) -> np.ndarray:
@@ -82,38 +73,48 @@ def _within_limits(protocol: Protocol, kspace: np.ndarray) -> np.ndarray:
     return np.asarray(within | rows_padded | shifted)
 
 
-def _prostate(path: Path, found: dict[str, h5py.Dataset], kspace: Stored, hints: Hints) -> Scan:
+def _prostate(
+    path: Path, found: dict[str, h5py.Dataset], kspace: Stored, hints: Hints
+) -> Acquisition:
     """Its averages hold the odd or the even lines, and are not padded to square voxels."""
     if "coil_sens_maps" in found:
         raise unsupported(path, "EPI (diffusion)")
-    axes = hints.axes or "average,slice,coil,readout,phase"
-    scan = array_scan(
-        path, "fastMRI prostate", kspace, dataclasses.replace(hints, axes=axes), False
-    )
-    lines, side = found["calibration_data"], scan.shape[1]
+    axes = Hints(axes=hints.axes or "average,slice,coil,readout,phase")
+    stored = array_scan(path, "fastMRI prostate", kspace, axes, False)
+    lines, (coils, side, columns) = found["calibration_data"], stored.shape
     hdf5.check_dataset(path, lines)
-    if lines.shape[:2] != (scan.slices, scan.shape[0]) or lines.ndim != 4:
+    if lines.shape[:2] != (stored.geometry.slices, coils) or lines.ndim != 4:
         raise ValueError(f"its calibration of {lines.shape} does not fit its k-space")
     check_size(path, lines.shape[1:], 1)
-    protocol = _protocol(path, found, hints)
-    crop = protocol.recon.matrix[:2] if protocol else (side, side)
+
+    def read(head: np.void) -> tuple[np.ndarray, None]:
+        """As the collection's own images: upside down, and scaled as the padded k-space is."""
+        if head["role"] == "reference":
+            block = centred(lines[head["slice"]], (side, columns)).swapaxes(1, 2)
+        else:
+            block = stored.load(stored.heads[head["number"] :][:columns]).samples
+        return to_kspace(to_image(block, (2,))[..., ::-1], (2,)) * (columns / side) ** 0.5, None
+
+    blocks = np.concatenate([stored.heads[::columns], blocks_of("reference", slice=len(lines))])
+    scan = stored.replace(**tabulated(path, blocks, (coils, columns, side), read), hints=hints)
+    scan = _described(scan, found)
+    crop = scan.protocol.recon.matrix[:2] if "ismrmrd_header" in found else (side, side)
     crop = found["reconstruction_rss"].shape[-2:] if "reconstruction_rss" in found else crop
-    return dataclasses.replace(
-        scan,
-        grid=(side, side),
-        crop=(min(side, crop[0]), min(side, crop[1])),
-        calibration=lambda index: centred(lines[index], scan.shape[1:]),
-        voxel=protocol.recon.voxel if protocol else scan.voxel,
-        exam=protocol.exam if protocol else scan.exam,
-    )
+    return _cropped(scan, (side, side), (min(side, crop[0]), min(side, crop[1])))
 
 
-def _protocol(path: Path, found: dict[str, h5py.Dataset], hints: Hints) -> Protocol | None:
+def _described(scan: Acquisition, found: dict[str, h5py.Dataset]) -> Acquisition:
     if "ismrmrd_header" not in found:
-        return None
-    protocol = read_protocol(hdf5.text(path, found["ismrmrd_header"]), hints.copy_patient)
+        return scan
+    xml = hdf5.text(scan.path, found["ismrmrd_header"])
+    protocol, exam = read_protocol(xml, scan.hints.copy_patient)
     if protocol.trajectory != "cartesian":
-        raise unsupported(path, f"non-Cartesian ({protocol.trajectory})")
+        raise unsupported(scan.path, f"non-Cartesian ({protocol.trajectory})")
     if protocol.multiband:
-        raise unsupported(path, "multiband")
-    return protocol
+        raise unsupported(scan.path, "multiband")
+    return scan.replace(protocol=protocol).with_geometry(exam=exam)
+
+
+def _cropped(scan: Acquisition, grid: tuple[int, ...], crop: tuple[int, ...]) -> Acquisition:
+    sizes = (*scan.geometry.matrix, 1), (*grid, 1), (*crop, 1), scan.protocol.recon.voxel
+    return scan.with_geometry(axes=tuple(map(Axis, *sizes)))

@@ -1,134 +1,137 @@
 """Choose a reader by a file's content."""
 
 import dataclasses
+import os
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TypeVar
 
 import numpy as np
 
 from sharpjax._core.errors import SharpjaxError
-from sharpjax._core.fourier import to_kspace
 from sharpjax.io.guard import reading
 from sharpjax.io.scans import bart, hdf5
+from sharpjax.io.scans.acquisition import Acquisition, Readouts
 from sharpjax.io.scans.arrays import choose_variable
-from sharpjax.io.scans.axes import SPACE, parse_names
-from sharpjax.io.scans.containers import files_of as files_of
-from sharpjax.io.scans.containers import identify as identify
-from sharpjax.io.scans.containers import variables as variables
+from sharpjax.io.scans.containers import arrays_in, files_of, identify
 from sharpjax.io.scans.fastmri import open_public
 from sharpjax.io.scans.guessing import array_scan
-from sharpjax.io.scans.scan import Hints, Scan
+from sharpjax.io.scans.header import Given, Hints, check_size
+from sharpjax.io.scans.raw.matrix import on_matrix
+from sharpjax.io.scans.raw.mrd import open_mrd
+from sharpjax.io.scans.raw.pulseq import with_sequence
+from sharpjax.io.scans.raw.shots import along_trajectory, leaves_the_grid
+from sharpjax.io.scans.raw.sorting import in_images, with_repeats_counted
+from sharpjax.io.scans.raw.twix import open_twix
+from sharpjax.io.scans.shot_axes import open_shots
+from sharpjax.io.scans.trajectory import Trajectory, read_trajectory
 
-if TYPE_CHECKING:
-    from sharpjax.io.scans.raw.measurement import Measurement
-
+H = TypeVar("H", bound=Hints)
 SUFFIXES = (".cfl", ".dat", ".h5", ".hdf5", ".mrd", ".mat", ".npy", ".npz")
 
 
-def open_scan(path: Path, hints: Hints) -> Scan:
-    """Open a scan in any supported format. What it reads is finite complex64 k-space.
+def _siemens(path: Path, hints: Hints) -> Acquisition | None:
+    # Damage may have reached the first bytes of a .dat file.
+    if (identify(path) or path.suffix.lower()) not in ("Siemens", ".dat"):
+        return None
+    with reading(path, "Siemens raw data"):
+        return open_twix(path, hints)
 
-    With the domain "maps", the samples come as they are stored, and a 3-D array is only sliced.
+
+def _ismrmrd(path: Path, hints: Hints) -> Acquisition | None:
+    found = _datasets(path, hints)
+    return open_mrd(path, found, hints) if hdf5.mrd_groups(found) else None
+
+
+RAW_READERS: list[Callable[[Path, Hints], Acquisition | None]] = [_siemens, _ismrmrd]
+"""Each gives the readouts of a file of its format, with the file's own counters, or else None."""
+
+
+def open_scan(source: Given, hints: Hints) -> Acquisition:
+    """A scan in any format, whose samples are finite. A trajectory keeps its own units.
+
+    With the domain "maps", the samples come as they are stored.
     """
-    path = path if (pair := bart.pair(path)) is None else pair[0]
-    with reading(path, "a scan"), np.errstate(all="ignore"):
-        scan = _open(path, hints)
-    signs, shift = _alternation(scan, hints)
+    named = isinstance(source, str | os.PathLike)
+    path = files_of(Path(source))[0] if named else Path("the array")  # type: ignore[arg-type]
+    given, told, hints = None, hints.trajectory, with_own_sequence(source, hints)
+    if hints.trajectory is not None and not _is_sequence(hints.trajectory):
+        given = read_trajectory(hints.trajectory, hints.trajectory_variable, hints.variable)
+    with reading(path, "a scan", named), np.errstate(all="ignore"):
+        if raw := next(filter(None, (read(path, hints) for read in RAW_READERS * named)), None):
+            if _is_sequence(hints.trajectory):
+                raw, given = with_sequence(raw, Path(hints.trajectory))  # type: ignore[arg-type]
+                if told is None:
+                    raw = raw.noting(f"{path.stem}.seq, which lies beside it, describes the scan")
+            scan = arranged(raw, given)
+        elif _is_sequence(hints.trajectory):
+            raise SharpjaxError("A .seq `trajectory` goes with a Siemens or an ISMRMRD file.")
+        elif hints.measurement not in (None, 1):
+            raise SharpjaxError(f"{path} is of a format that holds one scan. Drop `measurement`.")
+        else:
+            scan = open_shots(source, given, hints) if given else _array(source, hints)
+    return guarded(scan, named)
 
-    def checked(index: int, frame: int | None) -> np.ndarray:
-        place = (index + shift) % scan.slices
-        with reading(path, scan.format), np.errstate(all="ignore"):
-            if frame is None and scan.calibration:
-                data = np.asarray(scan.calibration(place), np.complex64)
-            else:
-                data = np.asarray(scan.read(place, frame or 0), np.complex64)
-        if not np.isfinite(data).all():
+
+def with_own_sequence(source: Given, hints: H) -> H:
+    """A .seq file of the same name as a raw file is its trajectory, unless another is given."""
+    if hints.trajectory is None and isinstance(source, str | os.PathLike):
+        path = Path(source)
+        raw = path.suffix.lower() in (".dat", ".h5", ".mrd")
+        if raw and (beside := path.with_suffix(".seq")).is_file():
+            return dataclasses.replace(hints, trajectory=beside)
+    return hints
+
+
+def _is_sequence(given: Given | None) -> bool:
+    return isinstance(given, str | os.PathLike) and Path(given).suffix.lower() == ".seq"
+
+
+def guarded(scan: Acquisition, named: bool) -> Acquisition:
+    """Within the limits, and with a clear error for samples that cannot be loaded."""
+    path = scan.path
+    images = scan.geometry.slices * scan.geometry.frames * scan.geometry.axes[2].size
+    check_size(path, scan.shape, images, scan.on_grid)
+    for sizes in [*zip(*scan.geometry.axes[:2], strict=True)][1:3] * scan.on_grid:
+        check_size(path, (scan.coils, *sizes), 1)
+
+    def load(heads: np.ndarray) -> Readouts:
+        with reading(path, scan.format, named), np.errstate(all="ignore"):
+            found = scan.load(heads)
+        if not (np.isfinite(found.samples).all() and np.isfinite(found.positions).all()):
             raise SharpjaxError(
-                f"Slice {index} of {path} holds NaN or infinite values. Set unmeasured samples to "
-                "zero, or export it again."
+                f"Slice {heads['slice'][0]} of {path} holds NaN or infinite values. Set unmeasured "
+                "samples to zero, or export it again."
             )
-        data = _from_images(data) if hints.domain == "image" else data
-        return data if signs is None else data * signs
+        return found
 
-    return dataclasses.replace(
-        scan,
-        read=checked,
-        calibration=scan.calibration and (lambda index: checked(index, None)),
-        reference=scan.reference and reading(path, scan.format)(scan.reference),
-    )
+    return scan.replace(load=load, target=scan.target and reading(path, scan.format)(scan.target))
 
 
-def open_measurement(path: Path, hints: Hints) -> "Measurement | None":
-    """The sorted readouts of an ISMRMRD or Siemens file. None for any other file."""
-    container = identify(path)
-    if container is None and path.suffix.lower() == ".dat":
-        container = "Siemens"  # Damage may have reached its first bytes.
-    if container == "Siemens":
-        from sharpjax.io.scans.raw.twix import open_twix
-
-        with reading(path, "Siemens raw data"):
-            return open_twix(path, hints)
-    if container == "HDF5" and hints.variable is None:
-        found = hdf5.datasets(hdf5.open_hdf5(path))
-        if hdf5.mrd_groups(found):
-            from sharpjax.io.scans.raw.mrd import open_mrd
-
-            return open_mrd(path, found, hints)
-    return None
+def arranged(scan: Acquisition, given: Trajectory | None) -> Acquisition:
+    if scan.hints.axes or scan.hints.coil_axis not in (None, bart.COIL):
+        option = "`axes`" if scan.hints.axes else "`coil_axis`"
+        raise SharpjaxError(f"{scan.path} is {scan.format}, which names its axes. Drop {option}.")
+    if given or leaves_the_grid(scan):
+        return along_trajectory(in_images(scan), given)
+    return on_matrix(in_images(with_repeats_counted(scan)))
 
 
-def _open(path: Path, hints: Hints) -> Scan:
-    pair = bart.pair(path)
-    if measurement := open_measurement(path, hints):
-        from sharpjax.io.scans.raw.cartesian import cartesian_scan
-
-        if hints.axes or hints.coil_axis not in (None, bart.COIL):
-            given = "`axes`" if hints.axes else "`coil_axis`"
-            raise SharpjaxError(
-                f"{path} is {measurement.format}, which names its axes. Drop {given}."
-            )
-        return cartesian_scan(measurement)
-    if hints.measurement not in (None, 1):
-        raise SharpjaxError(f"{path} is of a format that holds one scan. Drop `measurement`.")
-    if (container := identify(path)) is None:
-        if pair:
-            return bart.open_bart(*pair, hints)
-        raise SharpjaxError(
-            f"{path} is not a Siemens, fastMRI, ISMRMRD, BART, MATLAB or NumPy file. Convert "
-            "another vendor's raw file to ISMRMRD first; see docs/vendors.md."
-        )
-    if container == "HDF5" and hints.variable is None:
-        scan = open_public(path, hdf5.datasets(hdf5.open_hdf5(path)), hints)
-        if scan is not None:
-            return scan
-    arrays, name = variables(path, container), hints.variable
-    if container == "NumPy":
+def _array(source: Given, hints: Hints) -> Acquisition:
+    path, container, arrays = arrays_in(source, "a scan")
+    if container == "BART":
+        return bart.open_bart(path, files_of(path)[1], hints)
+    if container == "HDF5" and (scan := open_public(path, _datasets(path, hints), hints)):
+        return scan
+    if container in ("NumPy", "array"):
         return array_scan(path, container, arrays["array"], hints, plane_first=False)
-    name = choose_variable(path, arrays, "kspace" if not name and "kspace" in arrays else name)
+    name = choose_variable(
+        path, arrays, hints.variable or ("kspace" if "kspace" in arrays else None)
+    )
     label = f"{container}, variable {name!r}"
     return array_scan(path, label, arrays[name], hints, container.startswith("MATLAB"))
 
 
-def _alternation(scan: Scan, hints: Hints) -> tuple[np.ndarray | None, int]:
-    """The signs that undo alternating samples in a plane, and the shift that does across planes."""
-    if hints.alternating is None:
-        return None, 0
-    across = ("readout",) * (scan.volumetric and scan.grid is None)
-    names = parse_names("alternating", hints.alternating, SPACE)
-    if not set(names) <= {*across, *scan.plane}:
-        known = ", ".join([*across, *scan.plane])
-        raise SharpjaxError(f"For {scan.path}, `alternating` can name {known}.")
-    rows, columns = (
-        (np.arange(n) - n // 2) * (name in names)
-        for name, n in zip(scan.plane, scan.shape[1:], strict=True)
-    )
-    signs = np.float32(1) - 2 * (np.add.outer(rows, columns) % 2).astype(np.float32)
-    return signs, scan.slices // 2 if set(across) & set(names) else 0
-
-
-def _from_images(coils: np.ndarray) -> np.ndarray:
-    """k-space, in which lines that hold only rounding error count as unmeasured."""
-    kspace = to_kspace(coils)
-    size = np.abs(kspace).max(0)
-    floor = 1e-6 * size.max()
-    return np.asarray(kspace * ((size.max(0) > floor) & (size.max(1, keepdims=True) > floor)))
+def _datasets(path: Path, hints: Hints) -> dict:
+    whole = identify(path) == "HDF5" and hints.variable is None
+    return hdf5.datasets(hdf5.open_hdf5(path)) if whole else {}

@@ -1,21 +1,22 @@
 """Name the axes of a bare array by the usual orders, or propose the names that fit its content."""
 
-import dataclasses
 from pathlib import Path
 
 import numpy as np
 
 from sharpjax._core.errors import SharpjaxError
+from sharpjax.io.scans.acquisition import Acquisition
 from sharpjax.io.scans.arrays import Stored
-from sharpjax.io.scans.axes import NAMES, SPACE, fitted, named_scan, parse_names
-from sharpjax.io.scans.scan import Hints, Scan
+from sharpjax.io.scans.axes import NAMES, fitted, named_scan, parse_names
+from sharpjax.io.scans.header import SPACE, Hints
 
 USUAL_COILS = 64
 
 
-def array_scan(path: Path, format: str, array: Stored, hints: Hints, plane_first: bool) -> Scan:
+def array_scan(
+    path: Path, format: str, array: Stored, hints: Hints, plane_first: bool
+) -> Acquisition:
     """NumPy's order is (..., coil, readout, phase); MATLAB's is (readout, phase, coil, ...)."""
-    warnings: tuple[str, ...] = ()
     if hints.axes:
         given = parse_names("axes", hints.axes, NAMES)
         if (found := fitted(array, given)) is None:
@@ -31,9 +32,8 @@ def array_scan(path: Path, format: str, array: Stored, hints: Hints, plane_first
         if hints.domain is None and hints.coil_axis is None:
             refuse_misplaced_coils(path, array, names, plane_first)
         if hints.domain is None:
-            warnings = hidden_partitions(array, names)
-    scan = named_scan(path, format, array, names, hints)
-    return dataclasses.replace(scan, notes=(note, *scan.notes), warnings=warnings)
+            refuse_hidden_partitions(path, array, names)
+    return named_scan(path, format, array, names, hints).noting(note)
 
 
 def refuse_misplaced_coils(path: Path, array: Stored, names: list[str], plane_first: bool) -> None:
@@ -52,17 +52,16 @@ def refuse_misplaced_coils(path: Path, array: Stored, names: list[str], plane_fi
         )
 
 
-def hidden_partitions(array: Stored, names: list[str]) -> tuple[str, ...]:
-    """A warning if the supposed slices or coils look like a third axis of k-space."""
+def refuse_hidden_partitions(path: Path, array: Stored, names: list[str]) -> None:
+    """Raise if the supposed slices or coils look like a third axis of k-space."""
     for axis, name in enumerate(names):
-        least = {"slice": 8, "coil": 16}.get(name)
+        least = {"slice": 8, "coil": 16}.get(name)  # Fewer could be bright in the middle by chance.
         if least and array.shape[axis] >= least and _gathered(array, axis) > 0.9:
-            better = ",".join([*names[:axis], "partition", *names[axis + 1 :]])
-            return (
-                f"the {name}s on axis {axis} look like k-space. If the scan is 3-D, "
-                f"`axes={better!r}` reads it",
+            deep = ",".join([*names[:axis], "partition", *names[axis + 1 :]])
+            raise SharpjaxError(
+                f"The {name}s on axis {axis} of {path} look like k-space. If the scan is 3-D, "
+                f"`axes={deep!r}` reads it; if they are {name}s, `axes={','.join(names)!r}` does."
             )
-    return ()
 
 
 def _usual_names(path: Path, array: Stored, hints: Hints, plane_first: bool) -> list[str]:

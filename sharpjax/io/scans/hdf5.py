@@ -13,8 +13,8 @@ import numpy as np
 from sharpjax._core.errors import SharpjaxError
 from sharpjax.io.isolation import isolated
 from sharpjax.io.scans.arrays import Index, Stored
+from sharpjax.io.scans.header import check_stored
 from sharpjax.io.scans.parsers import BEST_COMPRESSION, hdf5_text
-from sharpjax.io.scans.scan import check_stored
 from sharpjax.io.spool import write_all
 
 if TYPE_CHECKING:

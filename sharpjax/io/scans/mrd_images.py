@@ -6,40 +6,52 @@ import numpy as np
 
 from sharpjax._core.errors import SharpjaxError
 from sharpjax.io.scans import hdf5
-from sharpjax.io.scans.raw.library import ismrmrd
-from sharpjax.io.scans.scan import LPS_TO_RAS, Scan
-from sharpjax.io.spool import Spool
+from sharpjax.io.scans.header import LPS_TO_RAS, TICK, Geometry
+from sharpjax.io.scans.library import ismrmrd
+from sharpjax.io.scans.stack import Stack
 
-COUNTERS = {"echo": "contrast", "time": "phase", "set": "set"}
+COUNTERS = {"contrast": ["echo"], "phase": ["time"], "set": ["set"]}
+COUNTERS["repetition"] = ["repetition", "frame"]
 HERTZ_PER_TESLA = 42.577478e6
 
 
-def write_images(path: Path, images: Spool, scan: Scan, slices: range) -> None:
-    """Complex images in `dataset/image_0`. Their directions are those of their own axes."""
+def write(path: Path, stack: Stack) -> None:
+    """Complex images in `dataset/image_0`."""
+    scan, slices = stack.geometry, stack.slices
     if max(len(slices), scan.frames) >= 2**16:
         raise SharpjaxError("ISMRMRD counts to 65,535 slices or frames. Write .npy or .cfl.")
-    view = np.multiply(scan.voxel, (*images.shape, 1)).tolist()
-    axes = scan.frame_axes or (("frame", scan.frames),)
     with hdf5.writing(path) as target, ismrmrd.Dataset(target, mode="w") as dataset:
-        dataset.write_xml_header(_header(scan, view).encode())
-        for place, pixels in enumerate(images):
+        dataset.write_xml_header(_header(scan).encode())
+        for place, pixels in enumerate(stack.images):
             number, frame = divmod(place, scan.frames)
-            image = ismrmrd.Image.from_array(pixels.T, transpose=False)
-            image.image_type, image.field_of_view = ismrmrd.IMTYPE_COMPLEX, tuple(view)
+            image = as_image(pixels, scan, slices[number], frame)
             image.slice, image.image_index = number, place % 2**16
-            spot = np.unravel_index(frame, [count for _, count in axes])
-            for (kind, count), value in zip(axes, spot, strict=True):
-                counter = COUNTERS.get(kind, "repetition")
-                setattr(image, counter, getattr(image, counter) * count + int(value))
-            if scan.placements is not None:
-                affine = (LPS_TO_RAS @ scan.placements[slices[number]])[:3]
-                image.position = tuple(affine @ [*np.array(images.shape) // 2, 0, 1])
-                directions = (tuple(edge / np.linalg.norm(edge)) for edge in affine.T[:3])
-                image.read_dir, image.phase_dir, image.slice_dir = directions
             dataset.append_image("image_0", image)
 
 
-def _header(scan: Scan, view: list[float]) -> str:
+def as_image(pixels: np.ndarray, scan: Geometry, index: int, frame: int) -> "ismrmrd.Image":
+    """With its counters and times. Its directions are those of its own axes."""
+    image = ismrmrd.Image.from_array(pixels.T.astype(np.complex64), transpose=False)
+    image.image_type, image.field_of_view = ismrmrd.IMTYPE_COMPLEX, _view(scan)
+    image.slice, image.repetition = index, frame
+    for name, kinds in COUNTERS.items() if scan.frame_axes else ():
+        setattr(image, name, int(scan.counter(*kinds)[frame]))
+    image.acquisition_time_stamp = round(scan.start_times[frame] / 1000 / TICK)
+    image.physiology_time_stamp[0] = round(scan.trigger_times[frame] / 1000 / TICK)
+    if scan.placements is not None:
+        affine = (LPS_TO_RAS @ scan.placements[index])[:3]
+        image.position = tuple(affine @ [*np.array(pixels.shape) // 2, 0, 1])
+        directions = (tuple(edge / np.linalg.norm(edge)) for edge in affine.T[:3])
+        image.read_dir, image.phase_dir, image.slice_dir = directions
+    return image
+
+
+def _view(scan: Geometry) -> tuple[float, ...]:
+    return tuple(np.multiply(scan.voxel, (*scan.image_shape, 1)).tolist())
+
+
+def _header(scan: Geometry) -> str:
+    view, exam = _view(scan), scan.exam
     xsd, patient = ismrmrd.xsd, scan.exam.patient
     space = xsd.encodingSpaceType(
         matrixSize=xsd.matrixSizeType(x=scan.image_shape[0], y=scan.image_shape[1], z=1),
@@ -57,6 +69,11 @@ def _header(scan: Scan, view: list[float]) -> str:
                 trajectory=xsd.trajectoryType.CARTESIAN,
             )
         ],
+    )
+    header.sequenceParameters = xsd.sequenceParametersType(
+        TR=[exam.repetition_time] * bool(exam.repetition_time),
+        TE=list(exam.echo_times),
+        TI=list(exam.inversion_times),
     )
     if patient:
         name, number = (

@@ -1,4 +1,4 @@
-"""What runs in the isolated process: all reading of variable-length HDF5 data and of MATLAB 5."""
+"""What runs in the isolated process: reading variable-length HDF5, MATLAB 5 and Pulseq."""
 
 import math
 from collections.abc import Iterator
@@ -62,3 +62,32 @@ def _numeric(name: str, value: object) -> Iterator[tuple[str, np.ndarray]]:
     elif value.dtype.kind == "O":
         for index, cell in enumerate(value.ravel("F"), 1):
             yield from _numeric(f"{name}{{{index}}}", cell)
+
+
+def pulseq_readouts(path: Path) -> Arrays:
+    """Each sample's point in 1/m; and each readout's timing, excitation and labels."""
+    import pypulseq
+
+    allow(60 + path.stat().st_size / 1e4, MAX_IN_MEMORY)
+    sequence = pypulseq.Sequence()
+    sequence.read(str(path), detect_rf_use=True)
+    points, _, _, _, times = sequence.calculate_kspace()
+    excited, (offsets, _), _, _ = sequence.rf_times()
+    events = [event[5] for event in sequence.block_events.values() if event[5]]
+    lengths, dwells = np.array([sequence.adc_library.data[event][:2] for event in events]).T
+    starts = times[(np.cumsum(lengths) - lengths).astype(int)]
+    shots = np.searchsorted(excited, starts) - 1
+    defined = {name.lower(): value for name, value in sequence.definitions.items()}
+    bands = [np.max(n) for name, n in defined.items() if name in ("multibandfactor", "mbfactor")]
+    found = {name: np.array(n) for name, n in sequence.evaluate_labels(evolution="adc").items()}
+    return found | {
+        "points": points.T.astype(np.float32),
+        "lengths": lengths.astype(int),
+        "dwells": dwells,
+        "starts": starts,
+        "excitations": shots,
+        "delays": starts - np.array(excited)[shots],
+        "offsets": offsets[shots],
+        "view": np.resize(np.array(defined.get("fov", 0), float), 3),
+        "bands": np.array(max(bands, default=1)),
+    }

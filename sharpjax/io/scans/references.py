@@ -10,10 +10,12 @@ from sharpjax.io.guard import reading
 from sharpjax.io.scans import bart
 from sharpjax.io.scans.arrays import Stored
 from sharpjax.io.scans.containers import identify, variables
-from sharpjax.io.scans.scan import MAX_SLICE_SAMPLES, Scan
+from sharpjax.io.scans.header import MAX_SLICE_SAMPLES, Geometry
 
 
-def open_images(path: Path, scan: Scan, slices: range) -> Callable[[int, int], np.ndarray] | None:
+def open_images(
+    path: Path, scan: Geometry, slices: range
+) -> Callable[[int, int], np.ndarray] | None:
     """A reader of (slice, frame), if the file is laid out as a result of this scan would be.
 
     It may hold all the scan's slices, or only the chosen ones.
@@ -44,7 +46,7 @@ def open_images(path: Path, scan: Scan, slices: range) -> Callable[[int, int], n
     return read
 
 
-def _arrays(path: Path, scan: Scan) -> tuple[dict[str, Stored], tuple[str, ...]]:
+def _arrays(path: Path, scan: Geometry) -> tuple[dict[str, Stored], tuple[str, ...]]:
     """The file's arrays, and the order of the axes in a result of its format."""
     if pair := bart.pair(path):
         order = ("slice", "plane", "frame") if scan.volumetric else ("plane", "frame", "slice")

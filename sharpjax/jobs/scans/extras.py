@@ -6,23 +6,22 @@ from typing import Self
 
 from sharpjax._core.errors import SharpjaxError
 from sharpjax.io.scans.coil_arrays import SUFFIXES
-from sharpjax.io.scans.results import writer_for
-
-MOST_VIEWS = 96
+from sharpjax.io.scans.results import suffix_of
 
 
 @dataclasses.dataclass(frozen=True)
 class Extras:
     """Each is a file, or None. For a folder of scans all but the report are folders.
 
-    `views` is how many of a scan's images the report may show.
+    `share` is the part of the report that one scan may fill.
     """
 
     error_map: Path | None = None
     report: Path | None = None
     save_maps: Path | None = None
     save_residual: Path | None = None
-    views: int = MOST_VIEWS
+    save_coefficients: Path | None = None
+    share: float = 1
 
     @property
     def mapped(self) -> bool:
@@ -31,12 +30,13 @@ class Extras:
 
     def files(self) -> list[Path]:
         """Those that belong to one scan, which the report need not."""
-        return [path for path in (self.error_map, self.save_maps, self.save_residual) if path]
+        own = (self.error_map, self.save_maps, self.save_residual, self.save_coefficients)
+        return [path for path in own if path]
 
     def check(self) -> None:
         """Refuse a name whose format cannot be written."""
-        if self.error_map:
-            writer_for(self.error_map)
+        for path in filter(None, (self.error_map, self.save_coefficients)):
+            suffix_of(path)
         for path in filter(None, (self.save_maps, self.save_residual)):
             if path.suffix.lower() not in SUFFIXES:
                 raise SharpjaxError(f"Cannot write {path.name}: end its name in .cfl or .npy.")
@@ -50,5 +50,7 @@ class Extras:
             error_map=self.error_map and self.error_map / f"{stem}.error{suffix}",
             save_maps=self.save_maps and self.save_maps / f"{stem}.maps.cfl",
             save_residual=self.save_residual and self.save_residual / f"{stem}.residual.cfl",
-            views=max(3, MOST_VIEWS // scans),
+            save_coefficients=self.save_coefficients
+            and self.save_coefficients / f"{stem}.coefficients{suffix}",
+            share=1 / scans,
         )

@@ -2,47 +2,72 @@
 
 import dataclasses
 import math
+import os
+from pathlib import Path
 
-from sharpjax.jobs.quality import QUALITIES, Quality
-from sharpjax.jobs.scans.reading_options import PathLike
-from sharpjax.jobs.scans.sampling import SamplingOptions
-from sharpjax.mri.stages import Choices
+from sharpjax._core.errors import SharpjaxError
+from sharpjax.io.scans.containers import files_of
+from sharpjax.io.scans.header import PathLike
+from sharpjax.jobs.quality import MOST_STEPS, QUALITIES, Quality
+from sharpjax.mri.choices import Choices
+from sharpjax.priors.base import Prior
+from sharpjax.solvers.base import Solver
 from sharpjax.solvers.names import METHODS
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Options(SamplingOptions):
-    """It adds those of `sharpjax mri` that say how the scan is solved."""
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Options(Choices):
+    """It adds those of `sharpjax mri` that say how the scan is solved, and studied."""
 
-    noise: float | None = None
+    undersample: str | None = None
+    undersample_axis: str = "columns"
+    rate: float = 4
+    centre_fraction: float | None = None
+    reference: PathLike | None = None
+    seed: int = 0
     quality: str = "default"
-    prior: PathLike | None = None
-    solver: str = "fast"
+    prior: PathLike | Prior | None = None
+    solver: str | Solver = "fast"
     steps: int | None = None
-    strength: float = 1.0
-    coils: int | None = None
-    sets: int | None = None
+    phase: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.require("noise", self.noise is None or 0 <= self.noise < math.inf, "zero or more")
-        self.require("strength", 0 < self.strength < math.inf, "a number above zero")
+        axis, known = (
+            self.undersample_axis,
+            isinstance(self.solver, Solver) or self.solver in METHODS,
+        )
+        self.require_whole("seed", 0, 2**31 - 1)
+        self.require_whole("steps", 1, MOST_STEPS)
+        self.require("undersample_axis", axis in ("rows", "columns"), "rows or columns")
+        self.require("rate", 1 <= self.rate < math.inf, "a number from 1")
+        self.require("centre_fraction", 0 <= (self.centre_fraction or 0) <= 1, "from 0 to 1")
         self.require("quality", self.quality in QUALITIES, " or ".join(QUALITIES))
-        self.require("solver", self.solver in METHODS, "one of " + ", ".join(METHODS))
-        self.require("steps", self.steps is None or self.steps > 0, "1 or more")
-        self.require("coils", self.coils is None or self.coils > 0, "1 or more")
-        self.require("sets", self.sets in (None, 1, 2), "1 or 2")
+        self.require("solver", known, "one of " + ", ".join(METHODS))
+        self.require("domain", self.domain != "maps", "kspace or image")
+        described = self.rate != Options.rate or axis != "columns" or self.centre_fraction
+        if self.undersample is None and described:
+            raise SharpjaxError(
+                "`rate`, `centre_fraction` and `undersample_axis` describe a mask: add "
+                "`undersample`."
+            )
 
     @property
     def preset(self) -> Quality:
         return QUALITIES[self.quality]
 
     @property
-    def chosen_prior(self) -> PathLike:
-        return self.preset.prior if self.prior is None else self.prior
+    def chosen_prior(self) -> PathLike | Prior:
+        return "mri" if self.prior is None else self.prior
 
-    def choices(self, strong_coils: int) -> Choices:
-        """For a scan in which this many virtual coils stand out of the noise."""
-        fewer, more = self.preset.coils
-        coils = self.coils or (fewer if strong_coils <= fewer else more)
-        return Choices(coils, self.sets, self.noise, self.strength)
+    @property
+    def method(self) -> str:
+        return self.solver if isinstance(self.solver, str) else self.solver.name
+
+    def inputs(self) -> list[Path]:
+        """The files that these options name, beside the scan."""
+        names = ("maps", "calibration", "mask", "reference", "trajectory", "basis", "field_map")
+        given = (getattr(self, name) for name in names)
+        return [
+            f for path in given if isinstance(path, str | os.PathLike) for f in files_of(Path(path))
+        ]

@@ -1,6 +1,6 @@
 """Linear mixing of coils: compression and noise whitening."""
 
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,8 +8,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from sharpjax._core.errors import SharpjaxError
+from sharpjax._core.fourier import root_sum_of_squares
 from sharpjax._core.linalg import einsum, peak
 from sharpjax._core.pytree import native
+from sharpjax.mri.report import Report
 
 Matrix = TypeVar("Matrix", np.ndarray, Array)
 
@@ -40,6 +42,56 @@ def principal_coils(covariance: Matrix, coils: int) -> tuple[Matrix, Matrix]:
     total = energy.sum()
     lost = energy[::-1][coils:].sum() / (total + (total == 0))
     return vectors[:, ::-1][:, :coils].conj().T, 1 - lost
+
+
+class Coils(NamedTuple):
+    """What is known of the coils in one slice.
+
+    Attributes:
+        mixing: from the file's coils to those that are solved with; `unmixing` is the way back.
+        maps: (set, coil, *image), of the mixed coils and of unit norm.
+        narrow: whether the calibration region was too small for fine maps.
+        ghosts: whether it showed the ghosts of motion.
+    """
+
+    mixing: np.ndarray
+    unmixing: np.ndarray
+    maps: np.ndarray
+    narrow: bool = False
+    ghosts: bool = False
+
+    def images(self, x: np.ndarray) -> np.ndarray:
+        """The mixed coils' images of x (set, *image)."""
+        return np.asarray(np.sum(self.maps * x[:, None], 0))
+
+    def in_file_units(self, x: np.ndarray) -> np.ndarray:
+        """One image, as bright as its root sum of squares in the file's coils. Nothing is added."""
+        size = root_sum_of_squares(mix(np.linalg.qr(self.unmixing).R, self.images(x)))
+        return np.asarray(size * np.exp(1j * np.angle(x[0])), np.complex64)
+
+    def file_maps(self) -> np.ndarray:
+        return np.stack([mix(self.unmixing, one) for one in self.maps])
+
+
+def mix(matrix: np.ndarray, coils: np.ndarray) -> np.ndarray:
+    return np.tensordot(matrix, coils, 1)
+
+
+def mixing_of(
+    samples: np.ndarray, covariance: np.ndarray | None, count: int, report: Report
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whiten samples (coil, sample) and compress them to `count` coils; and the way back."""
+    mixing = np.eye(len(samples), dtype=complex)
+    if covariance is not None:
+        mixing = whitening(covariance)
+        report.note("whitening", "from the noise scan")
+    unmixing = np.linalg.pinv(mixing, 1e-4)
+    if len(samples) > count:
+        white = mixing @ samples
+        matrix, kept = principal_coils(white @ white.conj().T, count)
+        mixing, unmixing = matrix @ mixing, unmixing @ matrix.conj().T
+        report.compressed(len(samples), count, float(kept))
+    return mixing.astype(np.complex64), unmixing.astype(np.complex64)
 
 
 def strong_coils(samples: np.ndarray, noise: float) -> int:

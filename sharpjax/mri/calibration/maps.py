@@ -1,14 +1,11 @@
 """A slice's coil maps: what they are learned from, and how many sets they need."""
 
-import itertools
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from sharpjax._core import fourier
-from sharpjax._core.errors import SharpjaxError
 from sharpjax.mri.calibration.espirit import KERNELS, choose_kernel, eigenmaps
 from sharpjax.mri.report import Report
 from sharpjax.operators.kspace_noise import kspace_noise
@@ -27,18 +24,6 @@ class Estimate(NamedTuple):
     maps: np.ndarray
     narrow: bool = False
     ghosts: bool = False
-
-
-def own_calibration(frames: Sequence[np.ndarray], first: np.ndarray) -> np.ndarray:
-    """The first frame if it has a calibration region, and else the average of the frames."""
-    try:
-        choose_kernel(fourier.sampled(first))
-    except SharpjaxError:
-        total, count = first, fourier.sampled(first).astype(np.float32)
-        for frame in itertools.islice(frames, 1, None):
-            total, count = total + frame, count + fourier.sampled(frame)
-        return np.asarray(total / np.maximum(count, 1))
-    return first
 
 
 def estimate_maps(y: np.ndarray, sets: int | None, report: Report, stray: float = 0.0) -> Estimate:

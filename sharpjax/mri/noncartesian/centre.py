@@ -46,13 +46,10 @@ def coil_images(points: np.ndarray, samples: np.ndarray) -> np.ndarray:
     return np.asarray(size * fit(ridge / (power / power.mean() + 1e-3)).reshape(-1, SIDE, SIDE))
 
 
-def calibration(images: np.ndarray, side: int) -> np.ndarray:
+def calibration(images: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """The k-space of `coil_images` on a larger grid, zero outside the disc where it is sound."""
     kspace = fourier.to_kspace(images) * (_radii() <= KEPT)
-    margin = max(0, side // 2 - SIDE // 2), max(0, side - side // 2 - SIDE // 2)
-    padded = np.pad(kspace, ((0, 0), margin, margin)).astype(np.complex64)
-    first = padded.shape[1] // 2 - side // 2
-    return padded[:, first : first + side, first : first + side]
+    return fourier.centred(kspace.astype(np.complex64), shape)
 
 
 def extent(images: np.ndarray) -> float:
@@ -110,3 +107,17 @@ def _normal_equations(
 def _radii() -> np.ndarray:
     places = np.arange(SIDE) - SIDE // 2
     return np.asarray(np.hypot(places[:, None], places))
+
+
+def fits_in_half(spokes: np.ndarray, kspace: np.ndarray) -> bool:
+    """Whether a 3-D object lies in the middle half of the view, by the profiles along its shots.
+
+    Only shots that cross the centre give a profile.
+    """
+    radius = np.linalg.norm(spokes, axis=-1)
+    if (np.minimum(radius[:, 0], radius[:, -1]) < 0.25 * radius.max()).any():
+        return False
+    profile = np.sum(abs(fourier.to_image(kspace[:, :256], (-1,))) ** 2, (0, 1))
+    step = np.ptp(np.linalg.norm(spokes[0] - spokes[0, 0], axis=-1)) / (len(profile) - 1)
+    outside = abs(np.arange(len(profile)) / len(profile) - 0.5) / step > 0.27
+    return bool(profile[outside].sum() - profile.min() * outside.sum() < 0.02 * profile.sum())

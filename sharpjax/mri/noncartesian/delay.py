@@ -23,15 +23,20 @@ def steps(trajectory: np.ndarray) -> np.ndarray:
     return np.asarray(trajectory[:, -1] - trajectory[:, 0]) / (trajectory.shape[1] - 1)
 
 
+def is_straight(trajectory: np.ndarray) -> bool:
+    """Whether the shots are evenly sampled lines."""
+    step = steps(trajectory)
+    bent = np.linalg.norm(np.diff(trajectory, axis=1) - step[:, None], axis=-1).max(1)
+    return bool(np.all(bent < 0.05 * np.linalg.norm(step, axis=-1)))
+
+
 def is_radial(trajectory: np.ndarray) -> bool:
     """Whether the shots are straight, evenly sampled lines through the centre."""
     if len(trajectory) < LEAST_SPOKES or trajectory.shape[1] <= 2 * HALF_LENGTH:
         return False
-    step, radius = steps(trajectory), np.linalg.norm(trajectory, axis=-1)
-    size = np.linalg.norm(step, axis=-1)
-    bent = np.linalg.norm(np.diff(trajectory, axis=1) - step[:, None], axis=-1).max(1)
+    radius, size = (np.linalg.norm(a, axis=-1) for a in (trajectory, steps(trajectory)))
     inside = np.minimum(radius[:, 0], radius[:, -1]) > HALF_LENGTH * size
-    return bool(np.all((bent < 0.05 * size) & (radius.min(1) < 3 * size) & inside))
+    return is_straight(trajectory) and bool(np.all((radius.min(1) < 3 * size) & inside))
 
 
 def delayed(trajectory: np.ndarray, delay: np.ndarray) -> np.ndarray:

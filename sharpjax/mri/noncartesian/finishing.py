@@ -1,7 +1,8 @@
-"""From the solution of a non-Cartesian frame to its image, in the size and coils of the file."""
+"""From the solution of a non-Cartesian frame to its image, in the size and units of the file."""
 
 import dataclasses
 import functools
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
@@ -9,91 +10,110 @@ import numpy as np
 from jax import Array
 
 from sharpjax._core import fourier
-from sharpjax._core.linalg import einsum
-from sharpjax.io.scans.scan import centred
+from sharpjax._core.control import each
+from sharpjax.mri.calibration.coils import Coils, mix
+from sharpjax.mri.problem import Details, Finished, Role, Solved
 from sharpjax.mri.report import Report
-from sharpjax.mri.stages import Details, Finished, Slice, Solved
-from sharpjax.operators.noncartesian import NonCartesianMRI, each
-from sharpjax.operators.nufft import nufft_adjoint
+from sharpjax.mri.sampling import on_final_grid
+from sharpjax.operators.base import Operator
 
-MODEL_ERROR = 0.05
+if TYPE_CHECKING:
+    from sharpjax.mri.noncartesian.preparation import NonCartesian
+
+MODEL_ERROR = 0.05  # The share of the signal that good maps and a good trajectory leave.
 LEAST_COVERAGE = 0.03
 
 
 @dataclasses.dataclass(frozen=True)
 class Frame:
-    """One frame's k-space as it was read, and its operator: for mixed coils, on its own grid."""
+    """`F` takes a coil's image to its weighted samples at `points`."""
 
-    raw: Slice
-    kspace: np.ndarray
-    A: NonCartesianMRI
-    mixing: np.ndarray
+    sampling: "NonCartesian"
+    place: tuple[int, int]
+    coils: Coils
+    F: Operator
+    points: np.ndarray
+    weights: np.ndarray
     noise: float
-    strength: float
 
-    def finish(self, solved: Solved, report: Report, alone: bool = True) -> list[Finished]:
-        """The root sum of squares of the solution's coil images and of the gridded residual.
+    def finish(self, solved: Solved, report: Report, role: Role) -> list[Finished]:
+        """The solution and its gridded residual, as for a Cartesian scan."""
+        coils, x, choices = self.coils, np.asarray(solved.x)[None], self.sampling.choices
+        kspace = self.weights * self.sampling.scan.kspace(*self.place)
+        y, predicted = mix(coils.mixing, kspace), np.asarray(_forward(self.F, coils.maps[0], x[0]))
+        self._judge(y, y - predicted, report, role.alone)
+        trust = np.float32(0 if role.modelled else min(1, choices.strength**-2))
+        back = np.asarray(_combined(self.F, coils.maps[0], y - predicted))
+        image = self._placed(coils.in_file_units(x + trust * back))
 
-        So whatever the maps or the grid fail to model stays in the image, as for Cartesian scans.
-        `alone` says that the frame borrowed from no other.
-        """
-        shape, weights = self.raw.scan.image_shape, np.asarray(self.A.weights)
-        zoom, covered = shape[0] / self.A.maps.shape[-1], np.sum(weights**2)
-        left, gridded = self._unexplained(solved.x)
-        floor, trust = 0.0, min(1, self.strength**-2)
-        if covered:
-            residual, signal = (
-                float(fourier.root_sum_of_squares(np.tensordot(self.mixing, a, 1).ravel()))
-                / np.sqrt(2 * len(self.mixing) * covered)
-                for a in (left, weights * self.kspace)
-            )
-            report.residual(self.raw.number, residual, self.noise, MODEL_ERROR * signal, 0)
-            coverage = covered / self.A.maps[0].size
-            if alone and coverage < LEAST_COVERAGE:
-                report.doubt("acceleration", self.raw.number)
-            # A full scan's noise lifts dark tissue. This makes it read the same with fewer shots.
-            power = 2 * len(left) * np.sum(weights**4) / covered * max(0, np.pi / 4 - coverage)
-            floor = trust * zoom * min(self.noise, residual) * np.sqrt(power)
-        maps, x = (centred(np.asarray(a), shape) for a in (self.A.maps, solved.x[None]))
-        coils = np.tensordot(self._unmixing, maps * x * zoom, 1) + trust * gridded
-        combined = np.einsum("cxy,cxy->xy", maps.conj(), np.tensordot(self.mixing, coils, 1))
-        size, error = np.hypot(fourier.root_sum_of_squares(coils), floor), None
+        @functools.cache
+        def left() -> np.ndarray:
+            return np.asarray(kspace - mix(coils.unmixing, predicted))
+
+        if choices.combine == "rss":
+            whole = mix(coils.unmixing, coils.images(x)) + trust * _gridded(self.F, left())
+            image = fourier.root_sum_of_squares(self._placed(whole)) * np.exp(1j * np.angle(image))
+        error = None
         if solved.error is not None:
-            error = zoom * centred(np.asarray(solved.error)[None], shape)[0].real
+            error = self._placed(abs(coils.in_file_units(np.asarray(solved.error)[None])), True)
+        details = functools.cache(lambda: self._details(kspace, left()))
+        if image.ndim == 2:
+            return [Finished(image, error, details)]
+
+        def of_plane(index: int) -> Details:
+            whole = details()
+            return whole._replace(
+                zero_filled=whole.zero_filled[index],
+                maps=whole.maps[:, :, index % whole.maps.shape[2]],
+            )
+
         return [
-            Finished(size * np.exp(1j * np.angle(combined)), error, lambda: self._details(left))
+            Finished(plane, None if error is None else error[i], functools.partial(of_plane, i))
+            for i, plane in enumerate(image)
         ]
 
-    @property
-    def _unmixing(self) -> np.ndarray:
-        return np.linalg.pinv(self.mixing, 1e-4)
+    def _judge(self, y: np.ndarray, left: np.ndarray, report: Report, alone: bool) -> None:
+        if not (covered := np.sum(self.weights**2)):
+            return report.empty(*self.place)
+        residual, signal = (
+            float(fourier.root_sum_of_squares(a.ravel()) / np.sqrt(2 * len(a) * covered))
+            for a in (left, y)
+        )
+        report.residual(self.place[0], residual, self.noise, MODEL_ERROR * signal, 0)
+        if alone and covered < LEAST_COVERAGE * self.coils.maps[0, 0].size:
+            report.flag("acceleration", self.place[0])
 
-    def _unexplained(self, x: Array | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What x leaves of the weighted samples, and the gridded coil images of that."""
-        shape, y = self.raw.scan.image_shape, np.asarray(self.A.weights) * self.kspace
-        left, gridded = jax.device_get(_residual(self.A, x, self._unmixing, y, shape))
-        return left, gridded * np.float32(shape[0] / self.A.maps.shape[-1]) ** 2
+    def _placed(self, images: np.ndarray, smooth: bool = False) -> np.ndarray:
+        matrix = tuple(self.sampling.matrix.tolist())
+        zoom = np.float32(np.sqrt(np.prod(matrix) / self.coils.maps[0, 0].size))
+        return on_final_grid(self.sampling.axes, zoom * fourier.centred(images, matrix), smooth)
 
-    def _details(self, left: np.ndarray) -> Details:
-        shape, weights = self.raw.scan.image_shape, np.asarray(self.A.weights)
-        residual = left / np.where(weights > 0, weights, np.inf)
-        points = np.asarray(self.A.trajectory)[weights > 0]
-        pattern = np.histogramdd(points, shape, [(-0.5, 0.5)] * 2)[0] > 0
+    def _details(self, kspace: np.ndarray, left: np.ndarray) -> Details:
+        matrix, weights = tuple(self.sampling.matrix.tolist()), self.weights
+        pattern = np.histogramdd(self.points[weights > 0][:, -2:], matrix[-2:], [(-0.5, 0.5)] * 2)[
+            0
+        ]
         counts = 2 * len(left) * np.sum(weights**2, 1)
         power = np.sum(fourier.root_sum_of_squares(left) ** 2, 1) / np.where(counts, counts, np.nan)
         return Details(
-            fourier.root_sum_of_squares(self._unexplained(np.zeros_like(self.A.maps[0]))[1]),
-            pattern,
-            np.tensordot(self._unmixing, centred(np.asarray(self.A.maps), shape), 1)[None],
-            residual,
+            fourier.root_sum_of_squares(self._placed(np.asarray(_gridded(self.F, kspace)))),
+            pattern > 0,
+            fourier.centred(self.coils.file_maps(), matrix),
+            left / np.where(weights > 0, weights, np.inf),
             np.sqrt(power) / (self.noise or 1),
         )
 
 
-@functools.partial(jax.jit, static_argnums=4)
-def _residual(
-    A: NonCartesianMRI, x: Array, unmixing: Array, y: Array, shape: tuple[int, int]
-) -> tuple[Array, Array]:
-    left = y - einsum("ab,bsn->asn", unmixing, A(x))
-    weights = jnp.asarray(A.weights)
-    return left, each(lambda coil: nufft_adjoint(A.trajectory, weights * coil, shape), left)
+@jax.jit
+def _forward(F: Operator, maps: Array, x: Array) -> Array:
+    return each(lambda S: F(S * x), maps)
+
+
+@jax.jit
+def _combined(F: Operator, maps: Array, y: Array) -> Array:
+    return each(lambda S, coil: jnp.conj(S) * F.adjoint(coil), maps, y).sum(0)
+
+
+@jax.jit
+def _gridded(F: Operator, y: Array) -> Array:
+    return F.adjoint(y)

@@ -16,12 +16,16 @@ from sharpjax._runtime.cache import cache_folder
 from sharpjax._runtime.threads import MOST_CORES, cores, in_threads
 from sharpjax.io.atomic import whole_file
 from sharpjax.io.datasets import Lazy, files_in, spread
-from sharpjax.io.scans.formats import SUFFIXES, files_of, open_scan
-from sharpjax.io.scans.scan import Hints, Scan
-from sharpjax.mri.cartesian import calibrated
+from sharpjax.io.scans.containers import files_of
+from sharpjax.io.scans.formats import SUFFIXES
+from sharpjax.io.scans.header import Hints
+from sharpjax.mri.calibration.coils import mix
+from sharpjax.mri.cartesian import Cartesian
+from sharpjax.mri.choices import Choices
+from sharpjax.mri.corrections import corrected
+from sharpjax.mri.reading import opened as read
 from sharpjax.mri.report import Report
-from sharpjax.mri.stages import Choices, Slice
-from sharpjax.mri.survey import refuse_images, scanned_noise
+from sharpjax.mri.survey import survey
 from sharpjax.mri.training import packing
 from sharpjax.mri.training.measurements import RawSlice
 from sharpjax.operators.kspace_noise import kspace_noise
@@ -58,24 +62,24 @@ def _cached(
     reading = threading.Lock()
 
     @functools.lru_cache(4)
-    def opened(path: Path) -> list[Scan]:
+    def opened(path: Path) -> list[Cartesian]:
         return _open(path, pairs and pairs / path.relative_to(folder), hints)
 
     def fill(place: tuple[Path, int]) -> Path | None:
         path, index = place
         with reading:
             scans = opened(path)
-        entry = _entry(scans, index, (pack.__name__, hints))
+        entry = _entry(scans, index, (pack.__name__, vars(hints)))
         try:
             arrays = _read(entry)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
-            with reading:
-                raw = _slice(scans, index)
-            arrays = pack(_prepare(raw)) if raw.frames[0].any() else {}
+            arrays = pack(_prepare(scans, index)) if scans[0].kspace(index, 0).any() else {}
             _write(entry, arrays)
         return entry if arrays else None
 
-    places = [(p, i) for p in files_in(folder, SUFFIXES) for i in range(opened(p)[0].slices)]
+    places = [
+        (p, i) for p in files_in(folder, SUFFIXES) for i in range(opened(p)[0].scan.geometry.slices)
+    ]
     places = spread(places, most)
     filled = in_threads(fill, places, min(cores(), MOST_CORES))
     entries = [e for e in tqdm(filled, "calibrating", len(places), False, disable=None) if e]
@@ -84,41 +88,35 @@ def _cached(
     return entries
 
 
-def _open(path: Path, twin: Path | None, hints: Hints) -> list[Scan]:
-    scans = [open_scan(path, hints)]
-    if hints.domain is None:
-        refuse_images(scans[0], scans[0].read(scans[0].slices // 2, 0))
-    if twin is not None:
-        if not twin.exists():
-            raise SharpjaxError(f"{path} has no second measurement. Add {twin}, or use `split`.")
-        scans.append(open_scan(twin, hints))
-        if len(sizes := {(scan.slices, *scan.shape) for scan in scans}) > 1:
-            raise SharpjaxError(f"{path} and {twin} differ in size, {sizes}: pair equal scans.")
-    return scans
+def _open(path: Path, twin: Path | None, hints: Hints) -> list[Cartesian]:
+    if twin is not None and not twin.exists():
+        raise SharpjaxError(f"{path} has no second measurement. Add {twin}, or use `split`.")
+    scans = [corrected(read(own, hints)) for own in (path, twin) if own]
+    if not scans[0].on_grid:
+        raise SharpjaxError(
+            f"{path} is not Cartesian, as training needs. Move it out of the folder."
+        )
+    if len(sizes := {(scan.geometry.slices, *scan.shape) for scan in scans}) > 1:
+        raise SharpjaxError(f"{path} and {twin} differ in size, {sizes}: pair equal scans.")
+    choices = Choices(coils=COILS, sets=1, noise=survey(scans[0]).noise)
+    return [Cartesian(scan, choices, Report()) for scan in scans]
 
 
-def _slice(scans: list[Scan], index: int) -> Slice:
-    """Its frames are the measurements."""
-    scan, frames = scans[0], [scan.read(index, 0) for scan in scans]
-    separate = scan.calibration(index) if scan.calibration else None
-    return Slice(scan, index, frames, separate if separate is not None and separate.any() else None)
-
-
-def _prepare(raw: Slice) -> RawSlice:
+def _prepare(scans: list[Cartesian], index: int) -> RawSlice:
+    first = scans[0]
     try:
-        shared = calibrated(raw, raw.frames[0], Choices(COILS, sets=1), Report())
+        coils = first.calibrate(index, Report())
     except SharpjaxError as error:
         raise SharpjaxError(
-            f"Slice {raw.number} of {raw.scan.path} has no calibration region, which training "
+            f"Slice {index} of {first.scan.path} has no calibration region, which training "
             "needs for coil maps. Move the file out of the folder."
         ) from error
-    ys = np.stack([shared.problem(frame)[0] for frame in raw.frames])
-    noise = scanned_noise(raw.scan) or float(kspace_noise(ys[0]))
-    return RawSlice(ys, shared.maps[0], noise)
+    ys = np.stack([mix(coils.mixing, first.arranged(scan.kspace(index, 0))) for scan in scans])
+    return RawSlice(ys, coils.maps[0], first.choices.noise or float(kspace_noise(ys[0])))
 
 
-def _entry(scans: list[Scan], index: int, how: object) -> Path:
-    files = [file.resolve() for scan in scans for file in files_of(scan.path)]
+def _entry(scans: list[Cartesian], index: int, how: object) -> Path:
+    files = [file.resolve() for own in scans for file in files_of(own.scan.path)]
     stamps = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
     digest = hashlib.sha256(repr((FORMAT, __version__, stamps, how)).encode()).hexdigest()
     return cache_folder() / "slices" / f"{digest[:24]}-{index}.npz"

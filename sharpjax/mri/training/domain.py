@@ -66,8 +66,8 @@ class Scans(Domain):
         "final_coupling": 8.0,
         "final_coupling_per_noise": 5.0,
         "dual_kept": 0.8,
-        "cooling": 0.5,
-        "reheating": 1.2,
+        "decay": 0.5,
+        "movement_gain": 1.2,
         "forgetting": 2.0,
     }
 

@@ -70,5 +70,7 @@ def _stacks(path: Path) -> list[np.ndarray]:
     volume = np.abs(np.asarray(image.dataobj)).astype(np.float32)
     voxel = image.header.get_zooms()[:3]
     cubic = volume.ndim > 2 and min(volume.shape[:3]) >= 64 and max(voxel) <= CUBIC * min(voxel)
-    turned = [np.moveaxis(np.atleast_3d(volume), axis, 2) for axis in ((2, 1, 0) if cubic else (2,))]
+    turned = [
+        np.moveaxis(np.atleast_3d(volume), axis, 2) for axis in ((2, 1, 0) if cubic else (2,))
+    ]
     return [np.moveaxis(v.reshape(*v.shape[:2], -1), -1, 0) for v in turned]

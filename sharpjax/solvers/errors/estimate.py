@@ -13,7 +13,7 @@ from sharpjax.operators.mri import MRI
 from sharpjax.priors.base import Prior
 from sharpjax.priors.network import NetworkPrior
 from sharpjax.solvers.base import Solver
-from sharpjax.solvers.choice import hurried, method
+from sharpjax.solvers.choice import method, with_effort
 from sharpjax.solvers.driver import checked
 from sharpjax.solvers.errors import model
 from sharpjax.solvers.errors.evidence import Evidence, evidence, planes, shifted
@@ -57,7 +57,7 @@ def error_map(
     if x.ndim < 2 or not jnp.issubdtype(x.dtype, jnp.inexact):
         raise SharpjaxError(f"x is {x.dtype} {x.shape}: pass the image that solve returned.")
     solver = solver if isinstance(solver, Solver) else method(solver or "fast")
-    error = _expected_error(x, y, A, prior_params, key, solver, noise, 0.0, thorough=True)
+    error = _expected_error(x, y, A, prior_params, key, solver, noise, 0.0)
     known = isinstance(prior_params, NetworkPrior) and prior_params.domain == "mri"
     others = ["operator"] * (type(A) is not MRI) + ["prior"] * (not known)
     return ErrorMap(error, implied_psnr(x, error), calibration_note(others))
@@ -79,13 +79,10 @@ def expected_error(
     solver: Solver,
     noise: Scalar | None,
     kept: Scalar,
-    thorough: bool,
 ) -> Array:
     """The map of an image into which the share `kept` of what x leaves of y was put back."""
-    found, scale = gathered(x, y, A, prior, key, solver, noise, thorough)
-    told = jnp.exp(
-        model.log_error(model.shipped("thorough" if thorough else "quick"), found.features)
-    )
+    found, scale = gathered(x, y, A, prior, key, solver, noise)
+    told = jnp.exp(model.log_error(model.shipped(), found.features))
     # Half of a complex misfit lies along the magnitude.
     misfit = found.misfit / (1 + jnp.iscomplexobj(x))
     half = scale * safe_sqrt(found.missing * told + (1 - kept) ** 2 * misfit)
@@ -94,7 +91,7 @@ def expected_error(
     return planes(whole[:, :rows, :columns], x)
 
 
-_expected_error = jax.jit(expected_error, static_argnames="thorough")
+_expected_error = jax.jit(expected_error)
 
 
 def gathered(
@@ -105,20 +102,19 @@ def gathered(
     key: Array,
     solver: Solver,
     noise: Scalar | None,
-    thorough: bool,
 ) -> tuple[Evidence, Array]:
-    """The evidence, and the scale of its images. If `thorough`, it includes a second solve."""
+    """The evidence, and the scale of its images. It includes a second solve."""
     y, wide = A.measured(y), A.widen(y)
     noise = wide.noise(y) if noise is None else noise
     problem, scale = pose(y, wide, prior, noise, 1.0, x)
     problem.known_noise()  # It names the cure if there is no estimate.
     assert noise is not None
-    if not thorough:
-        return evidence(problem, problem.start), scale
     noise_key, solve_key = jax.random.split(jax.random.fold_in(key, 1))
     truth = shifted(problem.start) if jnp.iscomplexobj(x) else jnp.roll(problem.start, 1, (0, 1))
     simulated = wide(truth) * scale + noise * noise_like(noise_key, y)
-    again = checked(simulated, A, prior, solve_key, hurried(solver.tuned(prior), 0.7), noise).image
+    again = checked(
+        simulated, A, prior, solve_key, with_effort(solver.tuned(prior), 0.7), noise
+    ).image
     again, truth = again * safe_divide(1.0, scale, 0), wide.crop(truth)
     repeated = (safe_sqrt(abs2(again)) - safe_sqrt(abs2(truth))).astype(x.dtype)
     return evidence(problem, problem.start, repeated), scale

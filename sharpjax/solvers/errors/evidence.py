@@ -33,7 +33,7 @@ class Evidence(NamedTuple):
     misfit: Array
 
 
-def evidence(problem: Problem, x: Array, repeated: Array | None = None) -> Evidence:
+def evidence(problem: Problem, x: Array, repeated: Array) -> Evidence:
     """For a solution x. `repeated` is the error of a solve of data simulated from `shifted(x)`."""
     A, noise, axes = problem.A, problem.known_noise(), _plane(x)
     detail = x - smooth(x, DETAIL_WIDTH, axes)
@@ -53,8 +53,7 @@ def evidence(problem: Problem, x: Array, repeated: Array | None = None) -> Evide
     edges = (size - smooth(size, DETAIL_WIDTH / 2, axes)).astype(x.dtype)
     images = [x, detail, edges, guessed, needed, (problem.back - fitted) / problem.gain]
     energies = jnp.stack([halved(abs2(planes(A.crop(image)))) for image in images])
-    if repeated is not None:
-        energies = jnp.concatenate([energies, halved(abs2(planes(repeated)))[None]])
+    energies = jnp.concatenate([energies, halved(abs2(planes(repeated)))[None]])
     weights = safe_sqrt(energies[0])
     overall = safe_divide(jnp.sum(energies * weights[None], (2, 3)), jnp.sum(weights, (1, 2))[None])
     near, far = (smooth(energies, width, (2, 3)) for width in WIDTHS)

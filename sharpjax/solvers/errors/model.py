@@ -38,7 +38,6 @@ def log_error(model: Model, features: Array) -> Array:
 
 
 @functools.cache
-def shipped(name: str) -> Model:
-    """The "quick" model, or the "thorough" one, which also sees a second solve."""
-    stored = json.loads(STORED.read_bytes())[name]
+def shipped() -> Model:
+    stored = json.loads(STORED.read_bytes())["model"]
     return {key: np.array(value, np.float32) for key, value in stored.items()}  # type: ignore[misc]

@@ -8,74 +8,117 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from sharpjax._core.errors import SharpjaxError
 from sharpjax.io.isolation import isolated
 from sharpjax.io.scans import hdf5
+from sharpjax.io.scans.acquisition import HEAD, Acquisition, labels, stacked
+from sharpjax.io.scans.header import MAX_READOUTS, MIN_SIDE, TICK, Geometry, Hints, check_count
 from sharpjax.io.scans.parsers import hdf5_heads
-from sharpjax.io.scans.raw.measurement import Measurement, chosen_measurement, measurement_note
 from sharpjax.io.scans.raw.mrd_header import read_protocol
-from sharpjax.io.scans.raw.readouts import MAX_READOUTS, Readouts
-from sharpjax.io.scans.scan import MIN_SIDE, Hints
+from sharpjax.io.scans.raw.sorting import chosen_measurement
 
 BULK = 256
+# The format's flags, numbered from 1.
+NOISE, CALIBRATION, BOTH, REVERSE, PHASE_CORRECTION, SURFACE = 19, 20, 21, 22, 24, 29
+OTHERS = (23, 26, 27, 28, 30, 31)
+COUNTERS = {name: name for name in ("slice", "repetition", "set", "average", "segment", "user")}
+COUNTERS |= {"line": "kspace_encode_step_1", "partition": "kspace_encode_step_2"}
+COUNTERS |= {"echo": "contrast", "time": "phase"}
 
 
-class Acquisitions(Readouts):
-    """The records of one group. Neighbours are read together, which is many times faster."""
-
-    def __init__(self, path: Path, data: h5py.Dataset) -> None:
-        hdf5.check_dataset(path, data)
-        if len(data) > MAX_READOUTS:
-            raise SharpjaxError(
-                f"{path} claims {len(data)} acquisitions, and the limit is {MAX_READOUTS}. Convert "
-                "it in parts."
-            )
-        self._data, self.heads = data, isolated(hdf5_heads, path, data.name)["heads"]
-
-    def records(self, chosen: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-        """Each chosen readout's number, samples (coil, sample) and trajectory (sample, axis)."""
-        indices = np.flatnonzero(chosen)
-        for start in range(0, len(indices), BULK):
-            run = indices[start : start + BULK]
-            dense = run[-1] - run[0] < 2 * len(run)
-            records = self._data[run[0] : run[-1] + 1][run - run[0]] if dense else self._data[run]
-            lengths, coils = (self.heads[n][run] for n in ("number_of_samples", "active_channels"))
-            for index, record, length, count in zip(run, records, lengths, coils, strict=True):
-                samples = record["data"].astype(np.float32).view(np.complex64)
-                where = record["traj"][: len(record["traj"]) // int(length) * int(length)]
-                yield index, samples.reshape(count, length), where.reshape(length, -1)
-
-    def samples(self, chosen: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-        return ((index, samples) for index, samples, _ in self.records(chosen))
-
-
-def open_mrd(path: Path, found: dict[str, h5py.Dataset], hints: Hints) -> Measurement:
+def open_mrd(path: Path, found: dict[str, h5py.Dataset], hints: Hints) -> Acquisition:
     """The last measurement that has image data, be it a group or a part appended to one."""
     groups = sorted(hdf5.mrd_groups(found), key=_in_natural_order)
 
     @functools.cache
-    def opened(index: int) -> Acquisitions:
-        return Acquisitions(path, found[groups[index] + "data"])
+    def parts(group: str) -> list[Acquisition]:
+        return _measurements(path, found[group + "data"], found[group + "xml"], hints)
 
-    among_groups = hints.measurement if len(groups) > 1 else None
-    for group in chosen_measurement(path, len(groups), among_groups):
-        if opened(group).signal.any():
-            break
-    readouts, own = opened(group), np.ones(len(opened(group).heads), bool)
-    notes = measurement_note(group, len(groups))
-    numbers = readouts.heads["measurement_uid"]
-    parts = list(dict.fromkeys(numbers[readouts.signal].tolist()))
-    if MIN_SIDE * len(parts) > readouts.signal.sum():  # Then the field counts something else.
-        parts = parts[:1]
-    part = chosen_measurement(path, len(parts) or 1, None if among_groups else hints.measurement)[0]
-    if len(parts) > 1:
-        own, notes = numbers == parts[part], notes + measurement_note(part, len(parts))
-    protocol = read_protocol(hdf5.text(path, found[groups[group] + "xml"]), hints.copy_patient)
-    measurement = Measurement(
-        path, "ISMRMRD", protocol, readouts, own, lambda: map(opened, reversed(range(group)))
-    )
-    measurement.notes[:0] = notes
-    return measurement
+    if len(groups) > 1:
+        return chosen_measurement(
+            path, len(groups), hints.measurement, lambda i: parts(groups[i])[-1]
+        )
+    own = parts(groups[0])
+    return chosen_measurement(path, len(own), hints.measurement, own.__getitem__)
+
+
+def _measurements(
+    path: Path, data: h5py.Dataset, xml: h5py.Dataset, hints: Hints
+) -> list[Acquisition]:
+    """A converter that is run twice appends to its output."""
+    hdf5.check_dataset(path, data)
+    check_count(path, "acquisitions", len(data), MAX_READOUTS)
+    stored = isolated(hdf5_heads, path, data.name)["heads"]
+    protocol, exam = read_protocol(hdf5.text(path, xml), hints.copy_patient)
+    heads, numbers = as_heads(stored), stored["measurement_uid"]
+    signal = np.isin(heads["role"], ("image", "reference"))
+    parts = list(dict.fromkeys(numbers[signal].tolist()))
+    if len(parts) < 2 or MIN_SIDE * len(parts) > signal.sum():  # Then it counts something else.
+        tables = [heads]
+    else:
+        tables = [heads[(numbers == part) | ~np.isin(numbers, parts)] for part in parts]
+    shared = {"geometry": Geometry(exam=exam), "protocol": protocol, "hints": hints}
+
+    def records(chosen: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+        """Neighbours are read together, which is many times faster."""
+        for start in range(0, len(chosen), BULK):
+            run = chosen[start : start + BULK]
+            wanted, place = np.unique(run["number"], return_inverse=True)
+            dense = wanted[-1] - wanted[0] < 2 * len(wanted)
+            rows = data[wanted[0] : wanted[-1] + 1][wanted - wanted[0]] if dense else data[wanted]
+            for head, row in zip(run, rows[place], strict=True):
+                yield unpacked(head, row["data"], row["traj"])
+
+    return [
+        Acquisition(path, "ISMRMRD", table, lambda h: stacked(h, records(h)), **shared)  # type: ignore[arg-type]
+        for table in tables
+    ]
+
+
+def unpacked(
+    head: np.void, data: np.ndarray, traj: np.ndarray
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """One record's samples (coil, sample), and its trajectory if that is in use."""
+    length = int(head["length"])
+    samples = data.astype(np.float32).view(np.complex64).reshape(head["coils"], length)
+    if not head["traced"]:
+        return samples, None
+    return samples, traj[: len(traj) // length * length].reshape(length, -1)[:, :3]
+
+
+def as_heads(stored: np.ndarray) -> np.ndarray:
+    """From the format's acquisition headers."""
+
+    def flagged(*flags: int) -> np.ndarray:
+        return np.asarray(stored["flags"] & np.uint64(sum(1 << (n - 1) for n in flags)) != 0)
+
+    heads = np.zeros(len(stored), HEAD)
+    for ours, theirs in COUNTERS.items():
+        heads[ours] = stored["idx"][theirs]
+    heads["number"], heads["coils"] = np.arange(len(heads)), stored["active_channels"]
+    heads["length"], heads["centre"] = stored["number_of_samples"], stored["center_sample"]
+    heads["first"], heads["stop"] = stored["discard_pre"], heads["length"] - stored["discard_post"]
+    heads["reversed"], heads["calibrates"] = flagged(REVERSE), flagged(BOTH)
+    heads["traced"], heads["position"] = stored["trajectory_dimensions"] >= 2, stored["position"]
+    heads["start"] = TICK * stored["acquisition_time_stamp"]
+    heads["trigger"] = TICK * stored["physiology_time_stamp"][:, 0]
+    heads["dwell"] = 1e-6 * stored["sample_time_us"]
+    heads["directions"] = np.stack([stored[f"{n}_dir"] for n in ("read", "phase", "slice")], -1)
+    other = flagged(*OTHERS) | (stored["encoding_space_ref"] != 0)
+    kinds = [
+        flagged(NOISE),
+        flagged(PHASE_CORRECTION),
+        other,
+        flagged(CALIBRATION) & ~flagged(BOTH),
+    ]
+    heads["role"] = np.select(kinds, ["noise", "navigator", "other", "reference"], "image")
+    # Siemens' converter flags image lines as a surface-coil scan. A real one repeats other lines.
+    if (surface := flagged(SURFACE) & (heads["role"] == "image")).any():
+        plain = (heads["role"] == "image") & ~surface
+        places = labels([heads[name] for name in COUNTERS if name != "user"])
+        unlike = plain.any() and not np.isin(heads["length"][surface], heads["length"][plain]).any()
+        if unlike or np.isin(places[surface], places[plain]).any():
+            heads["role"][surface] = "other"
+    return heads
 
 
 def _in_natural_order(name: str) -> str:

@@ -2,8 +2,18 @@
 
 import json
 
-from sharpjax.io.scans.raw.protocol import Directions, Protocol, Space, positive
-from sharpjax.io.scans.scan import Exam
+import numpy as np
+
+from sharpjax.io.scans.header import (
+    MAX_SIDE,
+    Exam,
+    Protocol,
+    Space,
+    in_cells,
+    positive,
+    signed,
+    trapezoid,
+)
 
 TRAJECTORIES = {0: "cartesian", 1: "cartesian", 2: "radial", 4: "spiral", 8: "propeller"}
 EMBEDDED_REFERENCE = (0, 1, 2)
@@ -36,22 +46,49 @@ class Header:
     def pulseq(self) -> bool:
         return "pulseq" in self.text("tSequenceFileName").lower()
 
-    def protocol(self, patient: bool) -> Protocol:
-        """Who was scanned is passed on only if `patient` is true."""
+    @property
+    def dwell(self) -> float:
+        return self.number("sRXSPEC.alDwellTime.0") * 1e-9
+
+    def noise_dwell(self, samples: np.ndarray) -> np.ndarray | float:
+        """Within a sequence of the VB to VE lines, a noise scan lasts 7.68 ms whatever its size."""
+        line = self.text("SoftwareVersions") + self.text("sProtConsistencyInfo.tBaselineString")
+        if "XA" in line and not self.pulseq:
+            return 5e-6
+        own = self.pulseq or "adj" in self.text("tSequenceFileName").lower()
+        return self.dwell if own else 7.68e-3 / samples
+
+    def protocol(self) -> Protocol:
         number = self.number
         trajectory = TRAJECTORIES.get(int(number("sKSpace.ucTrajectory")), "other")
         echo_planar = "EP" in self.text("tScanningSequence") and not self.pulseq
+        encoded, recon = self._spaces()
         return Protocol(
-            *self._spaces(),
+            encoded,
+            recon,
+            ramp=self._ramp(encoded.matrix[0]) * echo_planar,
+            echo_spacing=number("sFastImaging.lEchoSpacing") / 1000
+            or number("lEchoSpacing") / 1000,
             trajectory="epi" if echo_planar else trajectory,
             multiband=number("sSliceAcceleration.lMultiBandFactor") > 1,
             separate=number("sPat.ucRefScanMode") not in EMBEDDED_REFERENCE,
-            siemens=True,
+            vendor="siemens",
             pulseq=self.pulseq,
-            directions=Directions.AGAINST,
+            table=tuple(signed(self.text(f"lScanRegionPos{n}")) for n in ("Sag", "Cor", "Tra")),
             noise_bandwidth=NOISE_BANDWIDTH,
-            exam=self._exam(patient),
         )
+
+    def _ramp(self, size: int) -> tuple[float, ...]:
+        def first(name: str) -> float:
+            return self.number(f"{name}.0") or positive(self.text(name).partition(" ")[0])
+
+        parts = (first(f"alRegrid{name}Time") for name in ("Rampup", "Flattop", "Rampdown"))
+        if (mode := first("alRegridMode")) < 2:
+            return ()
+        count = int(first("alRegridDestSamples")) or size
+        times = (np.arange(min(count, MAX_SIDE)) + 0.5) * first("aflRegridADCDuration") / count
+        areas = trapezoid(*parts, times + first("alRegridDelaySamplesTime"), sine=mode == 4)  # type: ignore[call-arg]
+        return in_cells(areas, size)
 
     def _spaces(self) -> tuple[Space, Space]:
         """The image has the base resolution: the scanner's optional interpolation adds nothing."""
@@ -62,7 +99,8 @@ class Header:
         if not (base and all(view)):
             raise ValueError("its protocol has no matrix or no field of view")
         recon = [base, base * view[1] / view[0], 1]
-        lines = number("iPEFTLength") / (2 if number("sKSpace.uc2DInterpolation") else 1)
+        doubled = number("sKSpace.uc2DInterpolation") or number("fl2DInterpolation") > 1
+        lines = number("iPEFTLength") / (2 if doubled else 1)
         encoded = [
             base * (number("flReadoutOSFactor") or 2),
             lines or recon[1] * (1 + number("sKSpace.dPhaseOversamplingForDialog")),
@@ -77,7 +115,8 @@ class Header:
         extent = tuple(n * mm for n, mm in zip(whole, image.voxel, strict=True))
         return Space(whole, image.view if self.pulseq else extent), image
 
-    def _exam(self, patient: bool) -> Exam:
+    def exam(self, patient: bool) -> Exam:
+        """Who was scanned is passed on only if `patient` is true."""
         number, known = self.number, not self.pulseq
         echoes = range(min(256, int(number("lContrasts")) or 1) * known)
         identity = {
@@ -94,4 +133,5 @@ class Header:
             number("flMagneticFieldStrength"),
             self.text("tPatientPosition"),
             identity if patient else {},
+            (number("alTI.0") / 1000,) * (known and "IR" in self.text("tScanningSequence")),
         )

@@ -6,6 +6,7 @@ file. So the blocks are visited here, one at a time, and only a row is kept of e
 
 import ctypes
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,8 @@ PATIENCE = 5
 MAX_HEADER = 2**26
 MAX_BLOCKS = 2**23
 PADDING = 2048
+# A coil element's name, its scale, and the two parts of its factor for lines at a lower gain.
+ELEMENT = re.compile(rb'\{\s*\{\s*"[^"]*"\s*\}' + rb"\s*\{\s*([-+.\deE]+)\s*\}" * 3 + rb"\s*\}\s*")
 SECTIONS = ("MeasYaps", "Meas", "Config", "Dicom")
 
 
@@ -57,14 +60,17 @@ def measurement(path: Path, start: int, end: int, later: int) -> Arrays:
         protocol = twixprot.parse_twix_hdr(file)
         if "MeasYaps" not in protocol:
             raise ValueError("its protocol is incomplete")
-        place = start + length
-        while True:
+        file.seek(start)
+        gains, place = _gains(file.read(length)), start + length
+        while ended := place < end or not places:
             if len(places) % 2**13 == 0:
                 allow(PATIENCE, 2**30 + 3 * len(rows))
             file.seek(place)
             if place + head_size > end or file.readinto(block.mdh) < head_size:
-                raise ValueError("it is truncated: the measurement has no end mark")
-            if block.is_flag_set("ACQEND"):
+                raise ValueError("it is truncated within a readout")
+            # Where the end mark is missing, the measurement may still be padded.
+            ended = block.is_flag_set("ACQEND")
+            if ended or (end - place <= PADDING and not any(bytes(block.mdh))):
                 break
             data = not block.is_flag_set("SYNCDATA")
             if data and not (0 < block.mdh.UsedChannels <= 1024 and block.mdh.SamplesInScan):
@@ -75,6 +81,8 @@ def measurement(path: Path, start: int, end: int, later: int) -> Arrays:
                 rows += block.mdh
                 places += place.to_bytes(8, "little")
             place += size
+    if place > end:
+        raise ValueError("it is truncated within a readout")
     if block.mdh.SamplesInScan > 32 and end - place > PADDING:
         raise ValueError(f"the readout at byte {place} is marked as the end, and more follow")
     text = json.dumps({name: protocol.get(name, {}) for name in SECTIONS})
@@ -85,4 +93,15 @@ def measurement(path: Path, start: int, end: int, later: int) -> Arrays:
         "starts": np.frombuffer(places, "<i8") + (head_size if later else 0),
         "before_channel": np.array(before_channel),
         "flags": np.array(mdh_def.mask_id),
+        "gains": gains,
+        "ended": np.array(ended),
     }
+
+
+def _gains(header: bytes) -> np.ndarray:
+    """From the protocol's first table of coil elements, which twixtools does not parse."""
+    found, match = [], ELEMENT.search(header, max(0, header.find(b"dRawDataCorrectionFactorIm")))
+    while match:
+        found.append(complex(float(match[2]), float(match[3])))
+        match = ELEMENT.match(header, match.end())
+    return np.array(found, complex)

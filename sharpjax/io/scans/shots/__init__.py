@@ -1,1 +1,0 @@
-"""Scans whose samples lie along a trajectory: spokes, spiral arms and the like."""
