@@ -24,7 +24,6 @@ STORED = Path(__file__).parent / "stored"
 FIRST_SELF = STORED / "mri-self"  # As the first release shipped it.
 COMPARED = Path(__file__).parents[1] / "experiments" / "paper" / "weights"
 PHOTO = skimage.data.astronaut()[100:124, 200:232]
-TINY = ("--widths", "8,8", "--blocks", "1,1", "--batch", 2, "--patch", 16, 32, "--steps", 3)
 RESUMING = ("--steps", 6, "--learning-rate", 0.1)
 
 
@@ -90,7 +89,6 @@ SOLVED = (
     ("swinir", "swinir"),
 )
 CASES = {f"{name} {method}": functools.partial(solved, name, method) for name, method in SOLVED}
-CASES |= {f"train {d}": functools.partial(trained, d, *TINY) for d in ("mri", "photo")}
 CASES["resumed"] = functools.partial(resumed, "format-1")
 
 if __name__ == "__main__":

@@ -8,11 +8,13 @@ import numpy as np
 
 from sharpjax._core.fourier import to_image
 from sharpjax.io.atomic import whole_file
-from sharpjax.io.scans.formats import open_scan
-from sharpjax.io.scans.results import writer_for
-from sharpjax.io.scans.scan import Hints
+from sharpjax.io.scans.header import Hints
+from sharpjax.io.scans.results import write_stack
+from sharpjax.io.scans.stack import Stack
 from sharpjax.io.spool import Spool
-from sharpjax.mri.preparation import on_final_grid
+from sharpjax.mri.corrections import EVERY_SCAN, ON_A_GRID, refusals
+from sharpjax.mri.reading import opened
+from sharpjax.mri.sampling import on_final_grid
 
 
 def header(
@@ -98,16 +100,21 @@ def write_mat73(path, **arrays):
 
 
 def scan_of(path, **hints):
-    return open_scan(path, Hints(**hints))
+    """A Cartesian scan in planes. Its samples may be random, so their content is not judged."""
+    scan = opened(path, Hints(**hints))
+    for correction in EVERY_SCAN + ON_A_GRID:
+        scan = scan if correction.__module__ == refusals.__name__ else correction(scan)
+    return scan
 
 
-def write_plain(path, scan, slices=None):
+def write_plain(path, scan, slices=None, with_phase=False):
     """Write the root sum of squares of a scan through the writers, with no solve."""
-    slices = slices or range(scan.slices)
-    images = Spool(len(slices) * scan.frames, scan.image_shape)
-    for place, (index, frame) in enumerate(itertools.product(slices, range(scan.frames))):
-        coils = on_final_grid(scan, to_image(scan.read(index, frame)))
-        images[place] = np.linalg.norm(coils, axis=0)
+    geometry = scan.geometry
+    slices = slices or range(geometry.slices)
+    images = Spool(len(slices) * geometry.frames, geometry.image_shape)
+    for place, (index, frame) in enumerate(itertools.product(slices, range(geometry.frames))):
+        coils = on_final_grid(geometry.axes[:2], to_image(scan.kspace(index, frame)))
+        images[place] = np.linalg.norm(coils, axis=0) * np.exp(1j * with_phase * np.angle(coils[0]))
     with whole_file(path) as draft:
-        writer_for(path)(draft, images, scan, slices)
+        write_stack(draft, Stack(images, geometry, slices, with_phase))
     return path

@@ -12,6 +12,7 @@ import pytest
 from click.testing import CliRunner
 from helpers import error, head_kspace, normal, rss
 from scipy import stats
+from sharpjax.mri.stages import Solved
 
 import sharpjax
 from experiments import stand_in
@@ -27,7 +28,6 @@ from experiments.paper.scans import Scans
 from experiments.paper.search import search
 from experiments.paper.tables import TABLES
 from experiments.paper.variants import configured
-from sharpjax.mri.stages import Solved
 from sharpjax.solvers.names import METHODS
 
 TRAINED = Networks(SCALES["cpu"], None, COMMITTED, None)

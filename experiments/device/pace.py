@@ -16,8 +16,8 @@ from experiments.speed.timing import seconds
 from sharpjax._runtime import devices
 from sharpjax.jobs.demo import head_image
 from sharpjax.jobs.priors.training import DOMAINS, settle
-from sharpjax.jobs.scans.sharded import BatchSolver, Means
-from sharpjax.mri.stages import Posed
+from sharpjax.jobs.scans.sharded import BatchSolver, Method
+from sharpjax.mri.problem import Problem
 from sharpjax.mri.training.patches import ScanPatches, planes_of
 from sharpjax.mri.training.problems import ScanProblems
 from sharpjax.solvers.fast import for_speed
@@ -35,10 +35,13 @@ class Pace(NamedTuple):
 
 def solving(side: int, coils: int, rounds: int) -> Pace:
     """Slices, in batches as `sharpjax mri` solves them, with the predicted PSNR."""
-    prior, problem = sharpjax.load_prior("mri"), Posed(*scan(side, coils), np.float32(0.005))
-    means = Means(prior, for_speed(sharpjax.FastShaRP().tuned(prior)), np.zeros(1, np.int32), 1.0)
-    solve = BatchSolver(10**6, 10**6, means, False)
-    batch = [jax.device_get(problem)] * solve.size
+    prior, problem = (
+        sharpjax.load_prior("mri"),
+        Problem(*jax.device_get(scan(side, coils)), 0.005, [(0, 0)], None),
+    )
+    method = Method(prior, for_speed(sharpjax.FastShaRP().tuned(prior)), np.zeros(1, np.int32), 1.0)
+    solve = BatchSolver(problem, 10**6, 10**6, method, False)
+    batch = [problem] * solve.size
     solve(batch)
     fed, placed = seconds(lambda: solve(batch), rounds), solve.placed(batch)
     return Pace(solve.size / fed, min(1, seconds(lambda: solve.run(placed), rounds) / fed))

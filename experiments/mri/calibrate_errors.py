@@ -2,7 +2,7 @@
 
 python -m experiments.mri.calibrate_errors DATA [PROBLEMS [UPDATES [MODEL [PLOT]]]]
 
-It is fitted to problems made from the training brains and photographs, and judged on others made
+It is fitted to problems made from the training brains, bodies and photographs, and judged on others made
 from the validation ones. Run it again whenever the `mri` prior changes.
 """
 
@@ -20,8 +20,6 @@ import sharpjax
 from sharpjax._core import fourier
 from sharpjax.io.datasets import spread
 from sharpjax.io.pictures.datasets import read_photos
-from sharpjax.mri.completion import completed, unmeasured_noise
-from sharpjax.mri.diagnosis import line_sizes
 from sharpjax.mri.training.patches import planes_of
 from sharpjax.mri.training.problems import ScanProblems
 from sharpjax.mri.training.volumes import read_slices
@@ -32,9 +30,9 @@ from sharpjax.solvers.fast import for_speed
 from sharpjax.training.validation import Case
 
 SMOKE = ("{data} 2 5 {out}/model.json {out}/plot.png",)
-# Each model is raised until this share of the validation problems are no worse than it says. Too
-# small a map does more harm than too large a one; the quick model gives only a PSNR.
-CAUTION = {"quick": 0.5, "thorough": 0.8}
+# The model is raised until this share of the validation problems are no worse than it says. Too
+# small a map does more harm than too large a one.
+CAUTION = 0.8
 SHAPE, WIDTH, PIXELS, BATCH = (32, 160), 32, 600, 2048
 
 
@@ -42,7 +40,7 @@ SHAPE, WIDTH, PIXELS, BATCH = (32, 160), 32, 600, 2048
 def solved(case: Case, prior: sharpjax.Prior, solver: sharpjax.Solver) -> tuple:
     y, A, key = case.y, case.A, jax.random.key(0)
     x = sharpjax.solve(y, A, prior, key, solver=solver, noise=case.noise)
-    return x, *gathered(x, y, A, prior, key, solver, case.noise, thorough=True)
+    return x, *gathered(x, y, A, prior, key, solver, case.noise)
 
 
 def usual(mask: np.ndarray) -> bool:
@@ -53,7 +51,9 @@ def usual(mask: np.ndarray) -> bool:
 
 def examples(data: Path, split: str, count: int, prior: sharpjax.Prior) -> dict[str, np.ndarray]:
     """Pixels (problem, pixel) of the body, mostly: their features and their squared errors."""
-    images = spread(list(read_slices(data / "brains" / split)), count)
+    images = spread(list(read_slices(data / "brains" / split)), count // 2)
+    if (bodies := data / "anatomy" / split).is_dir():
+        images += spread(list(read_slices(bodies)), count // 2)
     photos = read_photos(str(data / "photos" / split))
     problems = ScanProblems([planes_of(a, level=1) for a in images], photos, SHAPE)
     solver, rows = for_speed(sharpjax.FastShaRP().tuned(prior)), []
@@ -63,12 +63,8 @@ def examples(data: Path, split: str, count: int, prior: sharpjax.Prior) -> dict[
         while not usual(case.A.mask):
             case, full = problems.with_full_scan(random, number)
         x, found, scale = jax.device_get(solved(case, prior, solver))
-        predicted = fourier.to_kspace(case.A.maps * x[None])
-        image = fourier.root_sum_of_squares(completed(case.y, predicted, 1.0))
-        live = case.A.maps.any((1, 2))
-        residual = np.nanmedian(line_sizes((case.y - predicted)[live], case.y.any(0)))
-        image = np.hypot(image, unmeasured_noise(case.y, min(case.noise, residual)))
-        truth = fourier.root_sum_of_squares(fourier.to_image(full))
+        image = abs(x + case.A.adjoint(case.y - case.A(x)))
+        truth = abs(np.sum(case.A.maps.conj() * fourier.to_image(full), 0))
         squared = np.ravel(halved(((image - truth) / scale)[None] ** 2)) / found.missing
         body = 0.1 + np.ravel(halved(abs(case.target)[None]) > 0.08 * abs(case.target).max())
         chosen = random.choice(len(body), PIXELS, p=body / body.sum(dtype=float))

@@ -11,7 +11,7 @@ from scipy import ndimage
 from sharpjax._core import fourier
 from sharpjax.io.scans.bart import write_bart
 from sharpjax.io.scans.formats import open_scan
-from sharpjax.io.scans.scan import Hints
+from sharpjax.io.scans.header import Hints
 
 CACHE = Path(__file__).parents[2] / "build" / "bart"
 WEIGHTS = (0.0005, 0.001, 0.002, 0.004, 0.008)

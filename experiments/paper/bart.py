@@ -9,8 +9,9 @@ import numpy as np
 
 from experiments.mri.beside_bart import read, run, write
 from sharpjax import NonCartesianMRI
-from sharpjax.mri.stages import Posed, Solved
-from sharpjax.operators.frames import Frames
+from sharpjax.jobs.scans.sharded import Posed
+from sharpjax.mri.problem import Solved
+from sharpjax.operators.stack import Stack
 
 BART_FRAMES = 10  # The axis on which BART keeps time.
 
@@ -24,7 +25,8 @@ def weight(problem: Posed, settings: dict) -> float:
 def pics(problem: Posed, weight: float, steps: int) -> Solved:
     """With l1-wavelets, or for a series with total variation along the frames."""
     A, y, penalty, more = problem.A, np.asarray(problem.y), "W:3", ""
-    maps = np.reshape(A.maps, (-1, *A.maps.shape[-3:]))
+    maps = (A.shared if isinstance(A, Stack) else A).maps
+    maps = np.reshape(maps, (-1, *maps.shape[-3:]))
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         write(folder / "maps", maps.transpose(2, 3, 1, 0)[:, :, None])
@@ -33,7 +35,7 @@ def pics(problem: Posed, weight: float, steps: int) -> Solved:
             write(folder / "t", np.pad(A.trajectory * maps.shape[-1], ((0, 0), (0, 0), (0, 1))).T)
             write(folder / "p", (A.weights / A.weights.max()).T[None])
             more = "-p p -t t"
-        elif isinstance(A, Frames):
+        elif isinstance(A, Stack):
             write(
                 folder / "y", np.expand_dims(y.transpose(2, 3, 1, 0), (2, *range(4, BART_FRAMES)))
             )

@@ -21,7 +21,9 @@ from experiments.paper.search import search
 from experiments.paper.variants import configured
 from sharpjax.io.atomic import whole_file
 from sharpjax.io.datasets import Lazy
-from sharpjax.mri.stages import Posed, Solved
+from sharpjax.jobs.scans.sharded import Posed
+from sharpjax.mri.problem import Solved
+from sharpjax.solvers.driver import checked
 
 CLASSICAL = ("zero-filled", "cg-sense", "tv", "bart", "grappa")
 
@@ -204,7 +206,9 @@ class Bench:
 
 @jax.jit
 def _solve(problem: Posed, prior: sharpjax.Prior, solver: sharpjax.Solver) -> Solved:
-    return problem.solve(prior, solver, jax.random.key(0), 1.0)._replace(change=None)
+    y, A, noise = problem
+    result = checked(y, A, prior, jax.random.key(0), solver, noise)
+    return Solved(result.image, result.steps, result.settled)
 
 
 @jax.jit

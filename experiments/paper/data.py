@@ -15,8 +15,9 @@ from experiments.stand_in import SPLITS
 from sharpjax._core import fourier
 from sharpjax.io.datasets import Lazy, files_in, spread
 from sharpjax.io.pictures.datasets import read_photos
-from sharpjax.io.scans.scan import Hints
-from sharpjax.mri.stages import Posed, Solved
+from sharpjax.io.scans.header import Hints
+from sharpjax.jobs.scans.sharded import Posed
+from sharpjax.mri.problem import Solved
 from sharpjax.mri.training.corpus import raw_slices
 from sharpjax.mri.training.volumes import VOLUMES, read_slices
 from sharpjax.training.validation import Case

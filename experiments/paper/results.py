@@ -10,7 +10,7 @@ from scipy import stats
 from experiments.paper.data import Setting
 from sharpjax import SharpjaxError
 from sharpjax.io.atomic import whole_file
-from sharpjax.priors.format_1 import renamed
+from sharpjax.priors.migration import renamed
 
 FORMAT = 2
 MISSING = "not run"

@@ -14,10 +14,8 @@ from experiments.mri.simulate import golden_spokes
 from experiments.paper.data import Exam, Setting
 from sharpjax._core import fourier
 from sharpjax.io.datasets import Lazy
-from sharpjax.jobs.scans.options import Options
-from sharpjax.jobs.scans.sampling import open_source
-from sharpjax.mri.report import Report
-from sharpjax.mri.stages import Solved
+from sharpjax.jobs.scans.sharded import Posed
+from sharpjax.mri.problem import Solved
 
 _BREADTH = ("brain_t1", "brain_mprage", "fruit", "phantom_resolution", "phantom_disc")
 SEVERAL_COILS = (
@@ -70,7 +68,10 @@ def _radial(path: Path, setting: Setting, scratch: Path) -> Exam:
     A = sharpjax.NonCartesianMRI(np.float32(spokes / side), np.complex64(coils))
     write(scratch / "y", np.asarray(A(np.ones((side, side), np.complex64))).T[None])
     trajectory = write(scratch / "t", np.pad(spokes, ((0, 0), (0, 0), (0, 1))).T)
-    target, options = fourier.root_sum_of_squares(coils), {"trajectory": trajectory, "matrix": side}
+    target, options = (
+        peers.combined(fourier.to_kspace(coils)),
+        {"trajectory": trajectory, "matrix": side},
+    )
     return _exam(scratch, target, lambda image, target: [_score(image, target)], **options)
 
 
@@ -82,17 +83,14 @@ def _cine(path: Path, setting: Setting, scratch: Path) -> Exam:
 
 
 def _exam(scratch: Path, target: np.ndarray, scores: Callable, **given: object) -> Exam:
-    options = Options(**given)
-    source, sampling = open_source(scratch / "y.cfl", options)
-    tasks = list(sampling.prepare(source.read(0), options.choices(source.strong_coils), Report()))
-    if len(tasks) > 1:
+    problem, *others = sharpjax.problems(scratch / "y.cfl", **given)
+    if others:
         raise sharpjax.SharpjaxError("The cine's frames have too little in common. Name another.")
 
     def finish(solved: Solved) -> np.ndarray:
-        frames = tasks[0].finish(solved._replace(steps=None), Report())
-        return np.reshape([frame.image for frame in frames], target.shape)
+        return problem.finish(solved.x).reshape(target.shape)
 
-    return Exam(tasks[0].problem, target, finish, scores)
+    return Exam(Posed.of(problem), target, finish, scores)
 
 
 def _score(image: np.ndarray, target: np.ndarray) -> dict[str, float]:

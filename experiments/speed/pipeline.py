@@ -15,7 +15,7 @@ from experiments.mri.simulate import ring_maps
 from experiments.size import sized
 from sharpjax import line_mask
 from sharpjax._core import fourier
-from sharpjax.io.scans.scan import Hints
+from sharpjax.io.scans.header import Hints
 from sharpjax.jobs.demo import head_image
 from sharpjax.mri.training import corpus
 from sharpjax.mri.training.patches import ScanPatches

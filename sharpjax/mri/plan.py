@@ -20,6 +20,7 @@ from sharpjax.mri.joining import in_subspace, joined, windows
 from sharpjax.mri.noncartesian.preparation import NonCartesian
 from sharpjax.mri.problem import Problem
 from sharpjax.mri.report import Report
+from sharpjax.mri.series.likeness import related
 from sharpjax.mri.survey import survey
 from sharpjax.operators.base import Planes
 
@@ -123,7 +124,7 @@ class Plan:
         )
         if not (wanted and self._joint and geometry.frames > 1 and fits):
             return []
-        if self.basis is None and not self._has_gaps():
+        if self.basis is None and not self._can_borrow():
             return []
         counts, kinds = geometry.counter("echo", "set"), dict(geometry.frame_axes)
         if not {"echo", "set"} & set(kinds):
@@ -132,10 +133,11 @@ class Plan:
             return [("echo", np.arange(geometry.frames))]
         return [("time", np.flatnonzero(counts == n)) for n in range(counts.max() + 1)]
 
-    def _has_gaps(self) -> bool:
+    def _can_borrow(self) -> bool:
         index = self.scan.example[0]
         frames = {0, self.geometry.frames // 2, self.geometry.frames - 1}
-        return any(self.sampling.has_gaps(index, frame) for frame in frames)
+        gaps = any(self.sampling.has_gaps(index, frame) for frame in frames)
+        return gaps and (bool(self.choices.coupling) or not self.scan.on_grid or related(self.scan, index))
 
     @functools.cached_property
     def _planes(self) -> Planes:

@@ -45,7 +45,9 @@ def nufft_adjoint(trajectory: Array, samples: Array, shape: Shape) -> Array:
     if len(shape) == 3:
         image = gridding.spread(trajectory.reshape(-1, 3), samples, shape)
     else:
-        image = nufft2d1(*_angles(trajectory, samples), samples, (shape[1], shape[0]), TOLERANCE, isign=1)
+        image = nufft2d1(
+            *_angles(trajectory, samples), samples, (shape[1], shape[0]), TOLERANCE, isign=1
+        )
     return jnp.asarray(image) / math.sqrt(math.prod(shape))
 
 

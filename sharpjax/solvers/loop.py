@@ -17,6 +17,7 @@ from sharpjax.priors.series import SeriesPrior
 from sharpjax.priors.volume import VolumePrior
 from sharpjax.solvers.base import Solver, State
 from sharpjax.solvers.problem import Problem, pose
+from sharpjax.solvers.refit import refitted
 from sharpjax.solvers.result import Result, Trace
 
 RUNAWAY = 1e4
@@ -82,6 +83,7 @@ def drive(
             (indices, jax.random.split(key, solver.most_steps)),
         )
     x = solver.finish(problem, state)
+    x = refitted(problem, x) if isinstance(prior, SeriesPrior) else x
     ended = jax.tree.map(lambda a, b: jnp.where(indices < steps - 1, a, b), trace, describe(x, x))
     trace = ended._replace(change=jnp.where(indices < steps, trace.change, 0))
     sound = jnp.all(abs2(x) < (RUNAWAY * jnp.maximum(peak(problem.start), 1)) ** 2)

@@ -41,8 +41,8 @@ def test_formats_are_told_apart_by_content(tmp_path, kind):
     path = WRITERS[kind](tmp_path / "SCAN.H5")
     before = {p: (p.chmod(0o444), p.read_bytes()) for p in tmp_path.iterdir()}
     scan = scan_of(path)
-    assert (scan.slices, scan.frames, scan.shape) == (1, 1, K.shape)
-    assert error(scan.read(0, 0), K) < 1e-6
+    assert (scan.geometry.slices, scan.geometry.frames, scan.shape) == (1, 1, K.shape)
+    assert error(scan.kspace(0, 0), K) < 1e-6
     assert before == {p: (None, p.read_bytes()) for p in tmp_path.iterdir()}
 
 
@@ -66,7 +66,7 @@ def test_damage_is_a_clear_error_or_stays_where_it_fell(tmp_path, kind):
                     content[place : place + 4] = random.choice([b"\xff\xff\xff\x7f", b"9999"])
             (folder / original.name).write_bytes(content)
         try:
-            found = scan_of(folder / path.name).read(0, 0)
+            found = scan_of(folder / path.name).kspace(0, 0)
         except SharpjaxError:
             refused += 1
             continue
@@ -92,7 +92,7 @@ def test_the_helper_process_survives_a_crash_of_scipys_parser(tmp_path):
     (tmp_path / "b.mat").write_bytes(content)
     with pytest.raises(SharpjaxError, match="damaged"):
         scan_of(tmp_path / "b.mat")
-    assert np.array_equal(scan_of(path).read(0, 0), K)
+    assert np.array_equal(scan_of(path).kspace(0, 0), K)
 
 
 @pytest.mark.parametrize(("parser", "words"), [(spin, "hangs"), (swell, "allocate")])
@@ -133,13 +133,15 @@ def test_ambiguous_arrays_name_the_option_that_settles_them(tmp_path):
     for name, hints in (("a.mat", {"variable": "two"}), ("b.npy", {})):
         with pytest.raises(SharpjaxError, match="`axes='readout,phase,coil"):
             scan_of(tmp_path / name, **hints)
-    assert error(scan_of(tmp_path / "a.mat", variable="two", coil_axis=2).read(1, 0), 2 * K) < 1e-6
-    assert error(scan_of(tmp_path / "b.npy", coil_axis=-1).read(0, 0), K) < 1e-6
+    assert (
+        error(scan_of(tmp_path / "a.mat", variable="two", coil_axis=2).kspace(1, 0), 2 * K) < 1e-6
+    )
+    assert error(scan_of(tmp_path / "b.npy", coil_axis=-1).kspace(0, 0), K) < 1e-6
 
 
 def test_coil_images_keep_their_unmeasured_lines(tmp_path):
     np.save(tmp_path / "a.npy", ifft(K))
-    assert np.array_equal(scan_of(tmp_path / "a.npy", domain="image").read(0, 0) != 0, K != 0)
+    assert np.array_equal(scan_of(tmp_path / "a.npy", domain="image").kspace(0, 0) != 0, K != 0)
 
 
 def test_fastmri_padding_mask_and_crop(tmp_path):
@@ -147,22 +149,26 @@ def test_fastmri_padding_mask_and_crop(tmp_path):
     scan = scan_of(
         write_h5(tmp_path / "a.h5", kspace=full, mask=np.arange(20) % 2, ismrmrd_header=xml)
     )
-    assert (scan.slices, scan.shape, scan.image_shape) == (2, (1, 40, 20), (20, 20))
-    assert np.flatnonzero(scan.read(1, 0).any((0, 1))).tolist() == list(range(3, 17, 2))
+    assert (scan.geometry.slices, scan.shape, scan.geometry.image_shape) == (
+        2,
+        (1, 40, 20),
+        (20, 20),
+    )
+    assert np.flatnonzero(scan.kspace(1, 0).any((0, 1))).tolist() == list(range(3, 17, 2))
     scan = scan_of(
         write_h5(tmp_path / "b.h5", kspace=full, reconstruction_esc=np.ones((2, 16, 18)))
     )
-    assert scan.image_shape == (16, 18)
+    assert scan.geometry.image_shape == (16, 18)
 
 
 def test_bart_slices_frames_and_3d(tmp_path):
     stack = normal(0, (6, 5, 1, 2, 1, 3, *[1] * 7, 4))
     scan = scan_of(write_cfl(tmp_path / "a", stack))
-    assert (scan.slices, scan.frames) == (4, 3)
-    assert np.array_equal(scan.read(2, 1), stack.squeeze()[..., 1, 2].transpose(2, 0, 1))
+    assert (scan.geometry.slices, scan.geometry.frames) == (4, 3)
+    assert np.array_equal(scan.kspace(2, 1), stack.squeeze()[..., 1, 2].transpose(2, 0, 1))
     planes = normal(1, (7, 6, 5, 2))
     scan = scan_of(write_cfl(tmp_path / "b", fft(planes, (0,))))
-    assert error(scan.read(4, 0), planes[4].transpose(2, 0, 1)) < 1e-5
+    assert error(scan.kspace(4, 0), planes[4].transpose(2, 0, 1)) < 1e-5
 
 
 def test_ismrmrd_counters_flags_and_partial_readouts(tmp_path):
@@ -175,9 +181,9 @@ def test_ismrmrd_counters_flags_and_partial_readouts(tmp_path):
         acquisitions.append(readout(7 * samples, (), head, line=line - 3, contrast=1, segment=line))
     scan = scan_of(write_mrd(tmp_path / "a.h5", header((24, 20, 1), limits=(16, 7)), acquisitions))
     expected = np.pad(K[:, 4:, 3:], ((0, 0), (4, 0), (3, 0)))
-    assert scan.frames == 2
-    assert error(scan.read(0, 0), expected) < 1e-6
-    assert error(scan.read(0, 1), 7 * expected) < 1e-6
+    assert scan.geometry.frames == 2
+    assert error(scan.kspace(0, 0), expected) < 1e-6
+    assert error(scan.kspace(0, 1), 7 * expected) < 1e-6
 
 
 def test_ismrmrd_separate_calibration_stays_out_of_the_image(tmp_path):
@@ -185,8 +191,8 @@ def test_ismrmrd_separate_calibration_stays_out_of_the_image(tmp_path):
     reference = 3 * normal(0, K.shape)
     acquisitions = readouts(reference, flags=[20]) + readouts(K)
     scan = scan_of(write_mrd(tmp_path / "a.h5", header((24, 20, 1), extra=mode), acquisitions))
-    assert error(scan.read(0, 0), K) < 1e-6
-    assert error(scan.calibration(0), reference) < 1e-6
+    assert error(scan.kspace(0, 0), K) < 1e-6
+    assert error(scan.gridded(scan.reference_rows(0)), reference) < 1e-6
 
 
 def test_ismrmrd_3d_drops_oversampled_planes(tmp_path):
@@ -194,15 +200,14 @@ def test_ismrmrd_3d_drops_oversampled_planes(tmp_path):
     kspace = fft(planes, (1,))
     acquisitions = [a for z in range(4) for a in readouts(kspace[..., z], kspace_encode_step_2=z)]
     scan = scan_of(write_mrd(tmp_path / "a.h5", header((12, 6, 4), (6, 6, 4)), acquisitions))
-    assert scan.slices == 6
-    assert error(scan.read(1, 0), planes[:, 4]) < 1e-5
+    assert scan.geometry.slices == 6
+    assert error(scan.kspace(1, 0), planes[:, 4]) < 1e-5
 
 
 @pytest.mark.parametrize(
     ("options", "name"),
     [
         ({"trajectory": "radial"}, "non-Cartesian"),
-        ({"trajectory": "epi"}, "EPI"),
         (
             {
                 "extra": "<parallelImaging><multiband><multiband_factor>2</multiband_factor>"

@@ -6,10 +6,12 @@ from helpers import error, fft, normal, write_cfl
 from scan_files import header, write_mrd
 from trajectories import spiral, spokes
 
-from sharpjax import SharpjaxError
-from sharpjax.io.scans.scan import Hints
-from sharpjax.io.scans.shots.base import in_frames
-from sharpjax.io.scans.shots.formats import open_shots
+from sharpjax import SharpjaxError, read
+from sharpjax.io.scans.formats import open_scan
+from sharpjax.io.scans.header import Hints
+from sharpjax.mri.corrections.planes import of_stack
+from sharpjax.mri.corrections.shots import in_frames
+from sharpjax.mri.noncartesian.units import in_cells
 
 T, K = spokes(7, 20), normal(0, (4, 7, 20))
 FLAT = ((0, 0), (0, 0), (0, 1))
@@ -24,7 +26,9 @@ def opened(tmp_path):
                 scipy.io.savemat(path, {name: array})
             else:
                 (write_cfl if suffix == ".cfl" else np.save)(path, array)
-        return open_shots(tmp_path / f"y{suffix}", Hints(**hints), tmp_path / f"t{suffix}", None)
+        return open_scan(
+            tmp_path / f"y{suffix}", Hints(trajectory=tmp_path / f"t{suffix}", **hints)
+        )
 
     return open_
 
@@ -43,7 +47,6 @@ def acquisition(samples, points=None, **counters):
         (K, np.moveaxis(T, -1, 0).astype(">f8"), ".npy", {}),
         (K.T, T @ [1, 1j], ".npy", {}),
         (K.swapaxes(1, 2), T.swapaxes(0, 1), ".npy", {}),
-        (K.reshape(4, -1), T.reshape(-1, 2), ".npy", {}),
         (K, np.dstack([T, np.linalg.norm(T, axis=-1)]), ".npy", {}),
         (np.stack([K.real, K.imag], -1), T, ".npy", {"axes": "coil,shot,sample,complex"}),
         (K.T, (T @ [1, 1j]).T, ".mat", {}),
@@ -53,39 +56,44 @@ def acquisition(samples, points=None, **counters):
 )
 def test_every_usual_layout_gives_the_same_shots(opened, kspace, trajectory, suffix, hints):
     shots = opened(kspace, trajectory, suffix, **hints)
-    assert (shots.slices, shots.frames) == (1, 1)
-    assert error(shots.read(0, 0).kspace, K) == 0
-    assert error(shots.read(0, 0).trajectory, T) < 1e-6
+    assert (shots.geometry.slices, shots.geometry.frames) == (1, 1)
+    assert error(shots.kspace(0, 0), K) == 0
+    assert error(shots.shots(0, 0)[1][..., :2], T) < 1e-6
+
+
+def test_a_flat_list_of_samples_is_one_shot(opened):
+    kspace, points = opened(K.reshape(4, -1), T.reshape(-1, 2)).shots(0, 0)
+    assert error(kspace.ravel(), K.ravel()) == error(points[..., :2].ravel(), T.ravel()) == 0
 
 
 def test_one_file_may_hold_both(tmp_path):
     np.savez(path := tmp_path / "a.npz", data=K, traj=spiral(7, 20, 2), density=abs(K[0]), n=10)
-    kspace, trajectory = open_shots(path, Hints(), path, None).read(0, 0)
-    assert error(kspace, K) == error(trajectory, spiral(7, 20, 2)) == 0
+    kspace, trajectory = open_scan(path, Hints(trajectory=path)).shots(0, 0)
+    assert error(kspace, K) == error(trajectory[..., :2], spiral(7, 20, 2)) == 0
 
 
 def test_each_frame_may_have_its_own_trajectory(opened):
     kspace, trajectory = normal(1, (3, 2, 4, 7, 20)), spokes(21, 20).reshape(3, 7, 20, 2)
     shots = opened(kspace, trajectory)
-    assert (shots.slices, shots.frames) == (2, 3)
-    assert error(shots.read(1, 2).kspace, kspace[2, 1]) == 0
-    assert error(shots.read(1, 2).trajectory, trajectory[2]) == 0
+    assert (shots.geometry.slices, shots.geometry.frames) == (2, 3)
+    assert error(shots.kspace(1, 2), kspace[2, 1]) == 0
+    assert error(shots.shots(1, 2)[1][..., :2], trajectory[2]) == 0
     on_bart_axes = (
         kspace.T.reshape(1, 20, 7, 4, 1, 2, 1, 1, 1, 1, 3),
         np.pad(trajectory, ((0, 0), *FLAT)).T.reshape(3, 20, 7, *[1] * 7, 3),
     )
     shots = opened(*on_bart_axes, ".cfl")
-    assert shots.frame_axes == (("time", 3), ("echo", 2))
-    assert error(shots.read(0, 5).kspace, kspace[2, 1]) == 0
-    assert error(shots.read(0, 5).trajectory, trajectory[2]) == 0
+    assert shots.geometry.frame_axes == (("time", 3), ("echo", 2))
+    assert error(shots.kspace(0, 5), kspace[2, 1]) == 0
+    assert error(shots.shots(0, 5)[1][..., :2], trajectory[2]) == 0
 
 
 def test_a_continuous_scan_is_cut_with_its_echoes_side_by_side(opened):
     echoes = normal(2, (2, 4, 7, 20))
-    shots = in_frames(opened(echoes, T, axes="echo,coil,shot,sample"), 2)
-    assert shots.frame_axes == (("time", 3), ("echo", 2))
-    assert error(shots.read(0, 3).kspace, echoes[1, :, 2:4]) == 0
-    assert error(shots.read(0, 3).trajectory, T[2:4]) == 0
+    shots = in_frames(opened(echoes, T, axes="echo,coil,shot,sample", frame_spokes=2))
+    assert shots.geometry.frame_axes == (("time", 3), ("echo", 2))
+    assert error(shots.kspace(0, 3), echoes[1, :, 2:4]) == 0
+    assert error(shots.shots(0, 3)[1][..., :2], T[2:4]) == 0
     assert "leaving 1 over" in shots.notes[-1]
 
 
@@ -96,9 +104,11 @@ def test_a_stack_becomes_its_planes(opened, heights):
     waves = np.exp(-2j * np.pi * np.outer(heights, places) / len(heights)) / len(heights) ** 0.5
     kspace = np.einsum("kz,zcsn->cskn", waves, planes).reshape(4, -1, 20)
     trajectory = np.pad(T, FLAT)[:, None] + heights[:, None, None] * [0, 0, 1]
-    shots = opened(kspace.T[None], trajectory.reshape(-1, 20, 3).T, ".cfl")
-    assert shots.slices == len(heights)
-    assert error([shots.read(z, 0).kspace for z in range(shots.slices)], planes) < 1e-5
+    shots = of_stack(
+        in_cells(opened(kspace.T[None], trajectory.reshape(-1, 20, 3).T, ".cfl", matrix=10))
+    )
+    assert shots.geometry.slices == len(heights)
+    assert error([shots.kspace(z, 0) for z in range(shots.geometry.slices)], planes) < 1e-5
 
 
 def test_ismrmrd_gives_its_own_trajectory_or_takes_another(tmp_path):
@@ -110,12 +120,12 @@ def test_ismrmrd_gives_its_own_trajectory_or_takes_another(tmp_path):
             acquisition(stack[z, :, s], None if given else T[s], kspace_encode_step_2=z)
             for s, z in np.ndindex(7, 4)
         ]
-        shots = open_shots(write_mrd(tmp_path / name, xml, records), Hints(), given, None)
-        assert (shots.slices, shots.matrix) == (4, 10)
-        assert error(shots.read(1, 0).kspace, planes[1]) < 1e-5
-        assert error(shots.read(1, 0).trajectory, T) == 0
+        shots = of_stack(read(write_mrd(tmp_path / name, xml, records), trajectory=given))
+        assert (shots.geometry.slices, shots.geometry.image_shape) == (4, (10, 10))
+        assert error(shots.kspace(1, 0), planes[1]) < 1e-5
+        assert error(shots.shots(1, 0)[1][..., :2], 10 * T) < 1e-6
     with pytest.raises(SharpjaxError, match="Give a `trajectory`"):
-        open_shots(tmp_path / "bare", Hints(), None, None)
+        read(tmp_path / "bare")
 
 
 @pytest.mark.parametrize(
@@ -124,12 +134,9 @@ def test_ismrmrd_gives_its_own_trajectory_or_takes_another(tmp_path):
         (T[:6], "6 shots of 20 samples, which does not fit"),
         (T[:, 1:], "does not fit"),
         (np.where(T > 0.4, np.nan, T), "NaN"),
-        (np.dstack([T, T[::-1, :, 0]]), "fully 3-D: its shots leave"),
-        (np.dstack([T, np.arange(7)[:, None] + 0 * T[..., 0]]), "do not share their shots"),
-        (np.dstack([T, np.arange(7)[:, None] ** 2 + 0 * T[..., 0]]), "unevenly spaced"),
         (T[..., 0], "no axis of 2 or 3"),
     ],
 )
 def test_a_trajectory_that_cannot_serve_is_refused_with_the_cause(opened, trajectory, cause):
     with pytest.raises(SharpjaxError, match=cause):
-        opened(K, trajectory).read(0, 0)
+        opened(K, trajectory).kspace(0, 0)

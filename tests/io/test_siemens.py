@@ -25,9 +25,13 @@ CENTRE = np.array([11.0, -23.0, 40.0])
 def test_both_layouts_agree_with_twixtools(tmp_path, later):
     path = write_twix(tmp_path / "a.raw", (protocol(), blocks(K * lines(20, 2, 8))), later=later)
     scan, theirs = scan_of(path), twixtools.read_twix(str(path), **QUIETLY)[0]["mdb"]
-    assert (scan.image_shape, scan.voxel, scan.exam.echo_times) == ((24, 20), (2, 2, 3), (3, 7.5))
-    assert np.array_equal(scan.read(0, 0), K * lines(20, 2, 8))
-    assert all(np.array_equal(scan.read(0, 0)[..., m.cLin], m.data) for m in theirs)
+    assert (scan.geometry.image_shape, scan.geometry.voxel, scan.geometry.exam.echo_times) == (
+        (24, 20),
+        (2, 2, 3),
+        (3, 7.5),
+    )
+    assert np.array_equal(scan.kspace(0, 0), K * lines(20, 2, 8))
+    assert all(np.array_equal(scan.kspace(0, 0)[..., m.cLin], m.data) for m in theirs)
 
 
 def test_the_last_measurement_is_read_with_the_noise_of_the_first(tmp_path):
@@ -37,7 +41,7 @@ def test_the_last_measurement_is_read_with_the_noise_of_the_first(tmp_path):
     first = protocol(tSequenceFileName='"AdjCoilSens"', **{"sRXSPEC.alDwellTime[0]": 5000})
     path = write_twix(tmp_path / "a.dat", (first, adjustment), (protocol(), blocks(K)))
     scan = scan_of(path)
-    assert np.array_equal(scan.read(0, 0), K) and "measurement 2 of 2" in scan.notes[0]
+    assert np.array_equal(scan.kspace(0, 0), K) and "measurement 2 of 2" in scan.notes[0]
     assert error(scan.covariance, 2 * mixing @ mixing.conj().T * (5 / 10) / 0.793) < 0.03
     assert scan_of(path, measurement=1).shape[0] == 2
     with pytest.raises(SharpjaxError, match="from 1 to 2"):
@@ -55,13 +59,13 @@ def test_slices_echoes_repetitions_reference_lines_and_partial_fourier(tmp_path)
             content += blocks(k, CenterCol=14, **at)
             content += blocks(-k[:, ::-1], "REFLECT", CenterCol=23, Eco=1, **at)
     scan = scan_of(write_twix(tmp_path / "a.dat", (protocol(), content)))
-    assert scan.frame_axes == (("repetition", 2), ("echo", 2))
+    assert scan.geometry.frame_axes == (("repetition", 2), ("echo", 2))
     expected = np.pad(K[:, 10:, 4:], ((0, 0), (10, 0), (4, 0)))
     for level, frame in np.ndindex(3, 4):
         factor = (1 + level + 5 * (frame // 2)) * (-1) ** frame
-        assert error(scan.read(level, frame), factor * expected) < 1e-6
-    assert np.array_equal(scan.calibration(2)[:, 12:36, 6:14], 2 * reference + 1)
-    assert np.allclose(scan.affine[:3, 2], (0, 0, 4))
+        assert error(scan.kspace(level, frame), factor * expected) < 1e-6
+    assert np.array_equal(scan.gridded(scan.reference_rows(2))[:, 12:36, 6:14], 2 * reference + 1)
+    assert np.allclose(scan.geometry.affine[:3, 2], (0, 0, 4))
 
 
 def point_signal(where, shape, voxel):
@@ -107,14 +111,13 @@ def test_pulseq_is_sized_by_its_readouts_and_gets_no_coordinates(tmp_path):
     text = protocol(64, 64, tSequenceFileName='"pulseq"', sKSpace__ucDimension=4)
     k = K * lines(20, 4, 6)
     scan = scan_of(write_twix(tmp_path / "a.dat", (text, blocks(k, CenterLin=0))))
-    assert np.array_equal(scan.read(0, 0), k) and scan.image_shape == (48, 20)
-    assert scan.affine is None and "Pulseq" in scan.notes[0]
+    assert np.array_equal(scan.kspace(0, 0), k) and scan.geometry.image_shape == (48, 20)
+    assert scan.geometry.affine is None and "Pulseq" in scan.notes[0]
 
 
 @pytest.mark.parametrize(
     ("values", "name"),
     [
-        ({"tScanningSequence": '"EP"'}, "EPI"),
         ({"sKSpace__ucTrajectory": 2}, "non-Cartesian"),
         ({"sSliceAcceleration__lMultiBandFactor": 2}, "multiband"),
     ],
@@ -129,7 +132,7 @@ def test_damage_is_a_clear_error_or_costs_a_few_lines(tmp_path, later):
     content = write_twix(tmp_path / "a.dat", (protocol(), blocks(K)), later=later).read_bytes()
     random, start = np.random.default_rng(1), 10240 * later + len(protocol())
     stride = 3 * (48 * 8 + (32 if later else 128)) + 192 * later
-    assert np.array_equal(scan_of(tmp_path / "a.dat").read(0, 0), K)
+    assert np.array_equal(scan_of(tmp_path / "a.dat").kspace(0, 0), K)
     tracemalloc.start()
     for trial in range(160):
         damaged, kind = bytearray(content), trial % 4
@@ -145,7 +148,7 @@ def test_damage_is_a_clear_error_or_costs_a_few_lines(tmp_path, later):
             damaged[place : place + 4] = random.choice([b"\xff\xff\xff\x7f", b"9999"])
         (tmp_path / "b.dat").write_bytes(damaged)
         try:
-            found = scan_of(tmp_path / "b.dat").read(0, 0)
+            found = scan_of(tmp_path / "b.dat").kspace(0, 0)
         except SharpjaxError as refusal:
             assert NAME not in str(refusal)
             continue
@@ -162,7 +165,7 @@ def test_memory_does_not_follow_the_samples(tmp_path):
     path = write_twix(tmp_path / "a.dat", (protocol(256), content))
     tracemalloc.start()
     scan = scan_of(path)
-    assert all(scan.read(0, frame).all() for frame in range(30))
+    assert all(scan.kspace(0, frame).all() for frame in range(30))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 5 * big.nbytes < path.stat().st_size / 5

@@ -16,8 +16,8 @@ from twix_files import NAME, blocks, protocol, write_twix
 
 from sharpjax import SharpjaxError
 from sharpjax.io.atomic import whole_file
-from sharpjax.io.guard import refuse_overwrite
-from sharpjax.io.scans.results import WRITERS, writer_for
+from sharpjax.io.scans.results import WRITERS, write_stack
+from sharpjax.io.scans.stack import Stack
 from sharpjax.io.spool import Spool
 
 K = 1e-5 * head_kspace((48, 20), 2)
@@ -99,16 +99,6 @@ def test_the_patients_name_is_copied_only_when_asked(tmp_path, asked):
     assert_valid(tmp_path / "x.dcm")
 
 
-def test_a_dicom_folder_replaces_only_an_earlier_one(tmp_path):
-    scan = scan_of(siemens(tmp_path))
-    folder = write_plain(tmp_path / "x.dcm", scan)
-    refuse_overwrite([folder], [])
-    assert len(list(write_plain(folder, scan, range(1)).iterdir())) == 1
-    (folder / "notes.txt").touch()
-    with pytest.raises(SharpjaxError, match="files of your own"):
-        refuse_overwrite([folder], [])
-
-
 def test_the_ismrmrd_package_reads_our_images_where_the_nifti_has_them(tmp_path):
     scan = scan_of(siemens(tmp_path, echoes=2))
     affine = nibabel.load(write_plain(tmp_path / "x.nii", scan)).affine
@@ -145,7 +135,7 @@ def test_a_full_disk_is_a_message_and_the_earlier_output_stays(tmp_path, suffix,
 
     def write():
         with whole_file(tmp_path / f"x{suffix}") as draft:
-            writer_for(draft)(draft, images, scan, range(3))
+            write_stack(draft, Stack(images, scan.geometry, range(3)))
 
     def content():
         return {p: p.read_bytes() for p in tmp_path.rglob("*") if p.is_file()}

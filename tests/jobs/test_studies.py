@@ -8,10 +8,10 @@ from scan_files import header, readouts, write_mrd, write_plain
 from scipy.spatial import KDTree
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
-from sharpjax import SharpjaxError
+from sharpjax import SharpjaxError, problems
 from sharpjax.io.spool import Spool
-from sharpjax.jobs.scans.reading_options import ReadingOptions
-from sharpjax.jobs.scans.source import Source
+from sharpjax.jobs.scans.options import Options
+from sharpjax.jobs.scans.run import planned
 from sharpjax.jobs.scans.study import Reference
 from sharpjax.mri.masks import line_mask, poisson_mask
 from sharpjax.mri.report import Report
@@ -20,20 +20,26 @@ FULL = head_kspace()
 VOLUME = np.stack([FULL, 2 * FULL[:, ::-1], 3 * FULL])
 
 
+def opened(path, **options):
+    plan = planned(path, Options(**options), report := Report())[0]
+    plan.facts, plan.warnings = report.facts, report.warnings
+    return plan
+
+
 @pytest.fixture
 def source(tmp_path):
-    def opened(kspace, **options):
+    def saved(kspace, **options):
         np.save(tmp_path / "y.npy", kspace)
-        return Source(tmp_path / "y.npy", ReadingOptions(**options))
+        return opened(tmp_path / "y.npy", **options)
 
-    return opened
+    return saved
 
 
 @pytest.mark.parametrize("axis", ["rows", "columns"])
 def test_the_rate_counts_only_the_lines_that_were_measured(source, axis):
     padded = np.pad(FULL, ((0, 0), (8, 8), (12, 12)))
     opened = source(padded, undersample="uniform", rate=3, undersample_axis=axis)
-    kept = opened.read(0).frames[0].any(0)
+    kept = opened.scan.kspace().any(0)
     count, total = (kept.any(1).sum(), 48) if axis == "rows" else (kept.any(0).sum(), 40)
     assert kept.sum() == count * 48 * 40 // total < 0.6 * 48 * 40
     assert opened.facts["acceleration"].startswith(f"{total / count:.2f}x, {count} of {total}")
@@ -71,7 +77,9 @@ def test_a_reference_is_any_result_or_a_full_scan(source, tmp_path, name):
         write_plain(tmp_path / name, scan, range(1, 3) if name == "part.npy" else None)
     images, truth, ours = Spool(2, (48, 40)), rss(VOLUME[1:]), rss(VOLUME[1:] * lines(40))
     images[0], images[1] = ours
-    reference = Reference(scan, range(1, 3), ReadingOptions(reference=tmp_path / name))
+    reference = Reference(
+        scan, source(VOLUME, slices="1:3"), Options(reference=tmp_path / name, combine="rss")
+    )
     scores, top = reference.scores(images, Report()), truth.max()
     ssim = [structural_similarity(a, b, data_range=top) for a, b in zip(truth, ours, strict=True)]
     psnr = peak_signal_noise_ratio(truth, ours, data_range=top)
@@ -79,14 +87,14 @@ def test_a_reference_is_any_result_or_a_full_scan(source, tmp_path, name):
 
 
 def test_a_reference_of_another_size_or_scale_is_named(source, tmp_path):
-    scan, images, report = source(FULL).scan, Spool(1, (48, 40)), Report()
-    options, images[0] = ReadingOptions(reference=tmp_path / "r.npy"), rss(FULL)
+    plan, images = source(FULL), Spool(1, (48, 40))
+    options, images[0] = Options(reference=tmp_path / "r.npy"), rss(FULL)
     np.save(options.reference, rss(FULL) / 4)
-    Reference(scan, range(1), options).scores(images, report)
-    assert "4 times as bright" in report.warnings[0]
+    with pytest.raises(SharpjaxError, match="4 times as bright"):
+        Reference(plan.scan, plan, options).scores(images, Report())
     np.save(options.reference, rss(FULL).T)
     with pytest.raises(SharpjaxError, match=r"\(1, 1, 48, 40\)"):
-        Reference(scan, range(1), options)
+        Reference(plan.scan, plan, options)
 
 
 def test_an_undersampled_scan_is_not_its_own_reference(source):
@@ -107,7 +115,7 @@ def test_undersampled_kspace_of_a_tiny_object_is_not_taken_for_images(source, wh
     dot = np.roll(np.pad(np.ones((side, side)), ((0, 48 - side), (0, 40 - side))), where, (0, 1))
     for mask in (lines(40, 4, 6), normal(0, (48, 40), "f4") > 0.5):
         kspace = fft(ring_maps((48, 40), 4) * dot) * mask
-        assert np.allclose(source(kspace).read(0).frames[0], kspace)
+        assert np.allclose(source(kspace).scan.kspace(), kspace)
 
 
 def test_masked_coil_images_are_still_noticed(source):
@@ -117,23 +125,27 @@ def test_masked_coil_images_are_still_noticed(source):
 
 def test_a_shift_by_half_names_the_option_that_mends_it(source):
     chopped = FULL * lines(40) * (-1) ** np.arange(40)
-    assert "`alternating='phase'`" in source(chopped).warnings[0]
-    assert not source(chopped, alternating="phase").warnings and not source(FULL).warnings
-    assert "drop `alternating`" in source(FULL, alternating="readout").warnings[0]
+    with pytest.raises(SharpjaxError, match="`alternating='phase'`"):
+        source(chopped)
+    assert error(source(chopped, alternating="phase").scan.kspace(), FULL * lines(40)) < 1e-6
+    assert error(source(chopped, alternating="none").scan.kspace(), chopped) < 1e-6
 
 
-def test_spokes_placed_on_a_grid_are_a_warning(source):
-    assert "`trajectory`" in source(np.repeat(FULL[..., 20:21], 30, 2)).warnings[0]
+def test_spokes_placed_on_a_grid_are_refused(source):
+    with pytest.raises(SharpjaxError, match="`trajectory`"):
+        source(np.repeat(FULL[..., 20:21], 30, 2))
 
 
-def test_two_slices_in_one_matrix_are_a_warning(source):
-    assert "several centres" in source(np.concatenate([FULL, 0.8 * FULL], 2)).warnings[0]
+def test_two_slices_in_one_matrix_are_refused(source):
+    with pytest.raises(SharpjaxError, match="several centres"):
+        source(np.concatenate([FULL, 0.8 * FULL], 2))
 
 
-def test_a_noise_scan_cannot_be_louder_than_the_image(tmp_path):
-    content = readouts(normal(1, (4, 48, 9)), flags=[19]) + readouts(head_kspace(noise=0.05))
-    opened = Source(write_mrd(tmp_path / "a.h5", header((48, 40, 1)), content), ReadingOptions())
-    assert float(opened.facts["noise level"].split(",")[0]) == pytest.approx(0.05, 0.1)
+@pytest.mark.parametrize("size", [1, 0.05 / 64])
+def test_a_noise_scan_cannot_be_far_from_the_images_own_noise(tmp_path, size):
+    content = readouts(size * normal(1, (4, 48, 9)), flags=[19]) + readouts(head_kspace(noise=0.05))
+    problem = next(problems(write_mrd(tmp_path / "a.h5", header((48, 40, 1)), content)))
+    assert problem.noise == pytest.approx(0.05, 0.15)
 
 
 @pytest.mark.parametrize("voxel", ["0.5,0.75,3", "0.5x0.75x3", (0.5, 0.75, 3)])

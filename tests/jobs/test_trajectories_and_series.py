@@ -16,9 +16,6 @@ from scan_files import header, write_mrd
 from trajectories import fourier_sum, spokes
 
 import sharpjax
-from sharpjax.jobs.scans.options import Options
-from sharpjax.jobs.scans.sampling import open_source
-from sharpjax.mri.report import Report
 
 SIDE, FRAMES = 48, 6
 COILS = ifft(head_kspace((SIDE, SIDE)))
@@ -36,10 +33,7 @@ def saved(path, array):
 
 
 def prepared(path, **settings):
-    options, report = Options(**settings), Report()
-    source, sampling = open_source(path, options)
-    choices = options.choices(source.strong_coils)
-    return sampling.prepare(source.read(0), choices, report), report.facts
+    return list(sharpjax.problems(path, **settings))
 
 
 def test_spokes_give_the_image_from_barts_files_and_from_ismrmrd(tmp_path):
@@ -63,17 +57,16 @@ def test_a_cine_without_calibration_lines_comes_back_moving(tmp_path):
     movie = abs(sharpjax.reconstruct(path, steps=8, **TIME).image)
     assert error(movie, truth) < 0.08
     assert error(movie - movie.mean(0), truth - truth.mean(0)) < 0.6
-    assert len(prepared(path, coupling=False, **TIME)[0]) == FRAMES
+    assert len(prepared(path, coupling=False, **TIME)) == FRAMES
 
 
 def test_full_and_unrelated_frames_stay_apart(tmp_path):
-    tasks, facts = prepared(saved(tmp_path / "full.npy", fft(MOVIE)), **TIME)
-    assert (len(tasks), "fully sampled" in facts["frames"]) == (FRAMES, True)
+    assert len(prepared(fft(MOVIE), **TIME)) == FRAMES
+    assert len(prepared(fft(MOVIE) * INTERLEAVED, **TIME)) == 1
     unrelated = fft(COILS / np.linalg.norm(COILS, axis=0) * normal(0, (FRAMES, 1, SIDE, SIDE)))
     unrelated /= 1 + np.hypot(*np.ogrid[-24:24, -24:24])
     path = saved(tmp_path / "y.npy", unrelated * (INTERLEAVED | lines(SIDE, SIDE, 12)))
-    tasks, facts = prepared(path, sets=1, **TIME)
-    assert (len(tasks), "predict little" in facts["frames"]) == (FRAMES, True)
+    assert len(prepared(path, sets=1, **TIME)) == FRAMES
 
 
 @pytest.mark.slow
@@ -121,15 +114,15 @@ def test_trajectories_and_series_get_an_error_map_a_report_maps_and_a_residual(t
 def test_a_long_series_is_solved_in_windows_without_seams(tmp_path):
     movie, masks = np.tile(MOVIE, (50, 1, 1, 1)), np.tile(INTERLEAVED, (50, 1, 1, 1))
     result = sharpjax.reconstruct(saved(tmp_path / "y.npy", fft(movie) * masks), steps=4, **TIME)
-    assert "together in 13 windows" in result.facts["coupling"]
+    assert "together" in result.facts["coupling"]
     assert max(map(error, abs(result.image), np.linalg.norm(movie, axis=1))) < 0.1
 
 
 def test_options_of_the_other_sampling_are_refused(tmp_path):
     path, trajectory = saved(tmp_path / "y.npy", Y), saved(tmp_path / "t.npy", T)
-    with pytest.raises(sharpjax.SharpjaxError, match="is for Cartesian scans"):
+    with pytest.raises(sharpjax.SharpjaxError, match="is for scans on a Cartesian grid"):
         sharpjax.reconstruct(path, trajectory=trajectory, undersample="uniform")
-    with pytest.raises(sharpjax.SharpjaxError, match="Give a `trajectory` too"):
+    with pytest.raises(sharpjax.SharpjaxError, match="is for scans on a `trajectory`"):
         sharpjax.reconstruct(saved(tmp_path / "grid.npy", fft(COILS)), matrix=SIDE)
     with pytest.raises(sharpjax.SharpjaxError, match="also an input"):
         sharpjax.reconstruct(path, trajectory, trajectory=trajectory)

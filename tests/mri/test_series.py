@@ -2,15 +2,15 @@ import jax
 import numpy as np
 import pytest
 from helpers import error, fft, ifft, normal, ring_maps
+from sharpjax.mri.series.prior import Coupling, SeriesPrior
+from sharpjax.mri.series.windows import windows
+from sharpjax.operators.frames import Frames
 from skimage.transform import resize
 
 import sharpjax
 from sharpjax.families.identity import Identity
 from sharpjax.jobs.demo import head_image
 from sharpjax.mri.series.ghosts import still_average
-from sharpjax.mri.series.prior import Coupling, SeriesPrior
-from sharpjax.mri.series.windows import windows
-from sharpjax.operators.frames import Frames
 
 
 @pytest.mark.parametrize("length", [8, 13, 32])

@@ -3,11 +3,10 @@ import pytest
 from helpers import error, head_kspace, ifft, normal
 from trajectories import fourier_sum, spiral, spokes
 
-from sharpjax import SharpjaxError
+from sharpjax import SharpjaxError, read
 from sharpjax._core import fourier
 from sharpjax.mri.noncartesian import centre
 from sharpjax.mri.noncartesian.delay import delayed, estimate_delay, is_radial
-from sharpjax.mri.noncartesian.geometry import geometry
 from sharpjax.operators.readout_noise import readout_noise
 
 KSPACE = head_kspace((64, 64), noise=0)
@@ -68,9 +67,9 @@ def test_noise_is_estimated_from_the_readouts():
     ],
 )
 def test_units_and_matrix_are_told_from_the_trajectory(factor, units, matrix, said):
-    found = geometry(factor * T, Y, units, matrix, None)
-    assert found.matrix == 64
-    assert found.scale * factor == pytest.approx(1)
+    found = read(Y, trajectory=factor * T, trajectory_units=units, matrix=matrix)
+    assert found.geometry.image_shape == (64, 64)
+    assert error(found.readouts().positions[..., :2], 64 * T) < 1e-6
     assert found.facts["units"].startswith(said)
 
 
@@ -84,4 +83,4 @@ def test_units_and_matrix_are_told_from_the_trajectory(factor, units, matrix, sa
 )
 def test_doubtful_units_are_refused(trajectory, units, cause):
     with pytest.raises(SharpjaxError, match=cause):
-        geometry(trajectory, Y, units, None, None)
+        read(Y, trajectory=trajectory, trajectory_units=units)

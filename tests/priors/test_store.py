@@ -16,8 +16,7 @@ import sharpjax
 from sharpjax.priors import store
 from sharpjax.priors.images.complex import ComplexImages
 from sharpjax.priors.network import Scaling
-from sharpjax.solvers.schedules.annealing import Annealing
-from sharpjax.solvers.schedules.settling import Settling
+from sharpjax.priors.settings import Schedule
 from sharpjax.solvers.sharp import Rule
 
 
@@ -42,17 +41,17 @@ def test_a_changed_prior_comes_back_whole(tmp_path):
     assert jax.tree.structure(loaded) == jax.tree.structure(prior)
 
 
-@pytest.mark.parametrize(("own", "schedule"), [({}, Annealing), ({"movement_gain": 0.0}, Settling)])
-def test_a_stored_prior_leaves_no_constant_to_the_code(tmp_path, own, schedule):
+@pytest.mark.parametrize("own", [{}, {"movement_gain": 0.0}])
+def test_a_stored_prior_leaves_no_constant_to_the_code(tmp_path, own):
     prior = dataclasses.replace(tiny_prior("mri"), tuning=()).with_defaults("fast", own)
     sharpjax.save_prior(prior, tmp_path)
     stored = json.loads((tmp_path / "prior.json").read_text())["defaults"]
-    for solver, kind in (("fast", schedule), ("sharp", Rule)):
+    for solver, kind in (("fast", Schedule), ("sharp", Rule)):
         needed = {field.name for field in dataclasses.fields(kind) if field.default is not None}
         assert needed | {"step_size"} <= stored[solver].keys()
     assert {"injection", "momentum"} <= stored["fast"].keys()
-    assert ("steps" in stored["fast"]) == (schedule is Annealing)
-    assert isinstance(sharpjax.FastShaRP().tuned(sharpjax.load_prior(tmp_path)).schedule, schedule)
+    assert ("steps" in stored["fast"]) == (not own)
+    assert sharpjax.FastShaRP().tuned(sharpjax.load_prior(tmp_path)).schedule.adaptive == bool(own)
 
 
 def test_exact_priors_come_back(tmp_path):

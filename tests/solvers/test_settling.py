@@ -9,9 +9,9 @@ import pytest
 from helpers import error, fft, head_kspace, lines, normal, psnr, ring_maps, rss, tiny_prior
 
 import sharpjax
-from sharpjax.solvers.choice import brisk, with_effort
-from sharpjax.solvers.schedules.base import Stage
-from sharpjax.solvers.schedules.settling import Settling
+from sharpjax.priors.settings import Schedule
+from sharpjax.solvers.choice import with_effort
+from sharpjax.solvers.schedule import Course, Stage
 
 KEY, SHAPE = jax.random.key(0), (64, 56)
 FULL, MAPS = head_kspace(SHAPE, 6), ring_maps(SHAPE, 6)
@@ -55,9 +55,10 @@ def test_going_on_does_not_hurt(mri_prior):
         assert psnr(long.image, rss(FULL)) > psnr(run(name, mri_prior).image, rss(FULL)) - 0.1
 
 
-def test_a_hard_mask_cools_slowly_and_gains_by_it(mri_prior):
+def test_a_hard_mask_lowers_its_level_slowly_and_gains_by_it(mri_prior):
     head = rss(FULL)
-    y, quick = fft(MAPS[::2] * head), brisk(sharpjax.FastShaRP().tuned(mri_prior))
+    y, usual = fft(MAPS[::2] * head), sharpjax.FastShaRP().tuned(mri_prior).schedule
+    quick = sharpjax.FastShaRP(schedule=dataclasses.replace(usual, slow_decay=None))
 
     def solved(mask, solver):
         A = sharpjax.MRI(mask, MAPS[::2])
@@ -70,12 +71,12 @@ def test_a_hard_mask_cools_slowly_and_gains_by_it(mri_prior):
     assert score > lower
 
 
-def test_a_slowly_cooling_run_settles_at_the_same_distance_from_its_end():
+def test_a_slow_run_settles_at_the_same_distance_from_its_end():
     """Steps that shrink by the factor c have 1 / (1 - c) times the present one left to go."""
-    schedule = Settling(cooling=0.5, hard_cooling=0.9, tolerance=0.1)
-    for cooling in (0.5, 0.7, 0.9):
+    schedule = Course(Schedule(decay=0.5, movement_gain=1, slow_decay=0.9, tolerance=0.1), None, 48)
+    for decay in (0.5, 0.7, 0.9):
         for left, settled in ((0.19, True), (0.21, False)):
-            assert schedule.settled(Stage(1.0, 1.0, left * (1 - cooling), cooling)) == settled
+            assert schedule.settled(Stage(1.0, 1.0, left * (1 - decay), decay)) == settled
 
 
 def test_effort_changes_the_tolerance_and_not_the_steps(mri_prior):
@@ -90,7 +91,9 @@ def test_the_gradient_of_an_adaptive_run_matches_finite_differences(float64):
         lambda w: jnp.asarray(0.03 * normal(w.size, w.shape, float)), tiny_prior("mri")
     )
     prior = dataclasses.replace(prior, tuning=(), family=sharpjax.MaskFamily(coils=False))
-    solver = sharpjax.FastShaRP(schedule=Settling(tolerance=2.0, ceiling_decay=0.6, most_steps=12))
+    solver = sharpjax.FastShaRP(
+        schedule=Schedule(movement_gain=1.2, tolerance=2.0, ceiling_decay=0.6, most_steps=12)
+    )
     maps, mask = ring_maps((8, 12), 2).astype(complex), lines(12, 3, 2)
     y, way = fft(maps * (1 + 0.1 * normal(0, (8, 12), complex))), normal(1, maps.shape, complex)
 

@@ -27,7 +27,7 @@ from scipy.optimize import minimize
 import sharpjax
 from sharpjax._core.linalg import abs2, noise_like
 from sharpjax.families.mask import MaskDegradation
-from sharpjax.io.scans.scan import Hints
+from sharpjax.io.scans.header import Hints
 from sharpjax.mri.training import corpus, packing
 from sharpjax.mri.training.measurements import RawSlice, Strip, line_weights, split
 from sharpjax.mri.training.pairs import measurement_loss

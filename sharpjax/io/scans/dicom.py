@@ -57,7 +57,7 @@ def write(folder: Path, stack: Stack) -> None:
             file = copy.deepcopy(series)
             file.SOPInstanceUID, file.InstanceNumber = uid.generate_uid(None), instance
             file.AcquisitionNumber = file.TemporalPositionIdentifier = time + 1
-            _timed(file, scan, frames[time])
+            _timed(file, scan, int(frames[time]))
             pixels = stack._replace(part=part).real(at * scan.frames + frames[time])
             pixels = (pixels / np.pi + 1) * HALF_TURN if phase else pixels / step
             pixels = np.round(pixels).astype("<u2") % (2 * HALF_TURN if phase else TOP + 1)

@@ -131,7 +131,8 @@ def bipolar(scan: Acquisition) -> Acquisition:
     else:  # The field's gradient looks like a delay, so only a whole sample is put down to that.
         shift = _fitted(steps[0].sum(1))[1] / (2 * np.pi)
         line = np.array([0, 2 * np.pi * np.sign(shift) * (abs(abs(shift) - 1) < 0.3)])
-    line = line if ways[1] else -line
+    if not (line := line if ways[1] else -line).any():
+        return scan
     scan = _turned(scan, lambda row: line * back[row])
     return scan.noting(f"reversed echoes are moved by {line[1] / (2 * np.pi):+.2f} samples")
 

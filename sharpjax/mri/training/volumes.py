@@ -25,7 +25,7 @@ def read_slices(folder: Path) -> Iterator[np.ndarray]:
 
 def read_parts(folder: Path) -> list[list[np.ndarray]]:
     """The slices of each subfolder."""
-    parts = defaultdict(list)
+    parts: dict[object, list[np.ndarray]] = defaultdict(list)
     for path in files_in(folder, VOLUMES):
         try:
             stacks = _stacks(path)

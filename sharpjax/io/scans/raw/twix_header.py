@@ -82,12 +82,14 @@ class Header:
         def first(name: str) -> float:
             return self.number(f"{name}.0") or positive(self.text(name).partition(" ")[0])
 
-        parts = (first(f"alRegrid{name}Time") for name in ("Rampup", "Flattop", "Rampdown"))
+        up, flat, down = (
+            first(f"alRegrid{name}Time") for name in ("Rampup", "Flattop", "Rampdown")
+        )
         if (mode := first("alRegridMode")) < 2:
             return ()
         count = int(first("alRegridDestSamples")) or size
         times = (np.arange(min(count, MAX_SIDE)) + 0.5) * first("aflRegridADCDuration") / count
-        areas = trapezoid(*parts, times + first("alRegridDelaySamplesTime"), sine=mode == 4)  # type: ignore[call-arg]
+        areas = trapezoid(up, flat, down, times + first("alRegridDelaySamplesTime"), sine=mode == 4)
         return in_cells(areas, size)
 
     def _spaces(self) -> tuple[Space, Space]:
