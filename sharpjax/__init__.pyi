@@ -10,6 +10,7 @@ from .families.base import Family as Family
 from .families.blur import BlurFamily as BlurFamily
 from .families.i2sb import i2sb_alphas as i2sb_alphas
 from .families.mask import MaskFamily as MaskFamily
+from .jobs.priors.arrays import train as train
 from .jobs.priors.saving import save_prior as save_prior
 from .jobs.scans.run import problems as problems
 from .jobs.scans.run import reconstruct as reconstruct

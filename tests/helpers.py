@@ -18,7 +18,7 @@ from sharpjax.training.settings import Settings
 from sharpjax.training.state import untrained
 
 PLANE = (-2, -1)
-SMALL = ("--widths", 8, "--blocks", 1, "--batch", 2, "--patch", 16, 32)
+SMALL = ("--widths", 8, "--blocks", 1, "--batch", 2, "--patch", 16, 32, "--no-through-solver")
 
 
 def fft(x, axes=PLANE):

@@ -37,7 +37,7 @@ def test_shipping_sets_and_drops_defaults_and_refuses_unknown_ones(annealing_pri
     prior = overridden(overridden(annealing_prior, "fast.coupling=0.5"), "fast.cg_steps=none")
     solver = sharpjax.FastShaRP().tuned(prior)
     assert (solver.schedule.coupling, solver.cg_steps, solver.steps) == (0.5, None, 16)
-    with pytest.raises(SystemExit, match="no setting carry"):
+    with pytest.raises(SystemExit, match="no setting 'carry'"):
         overridden(prior, "fast.carry=0.5")
 
 

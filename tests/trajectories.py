@@ -17,6 +17,20 @@ def spiral(arms, samples, turns):
     return np.stack([line.real, line.imag], -1).astype(np.float32)
 
 
+def ball(count, samples):
+    """Spokes through the centre of a volume, (shot, sample, 3)."""
+    height, turn = (np.arange(count) + 0.5) / count, np.exp(2j * GOLDEN * np.arange(count))
+    across = np.sqrt(1 - height**2) * turn
+    ways = np.stack([across.real, across.imag, height], -1)
+    return np.float32(ways[:, None] * (np.arange(samples) / samples - 0.5)[:, None])
+
+
+def fourier_matrix(points, shape):
+    """The direct sum in any number of dimensions, (sample, pixel)."""
+    places = np.indices(shape).reshape(len(shape), -1) - np.array(shape)[:, None] // 2
+    return np.exp(-2j * np.pi * points.reshape(-1, len(shape)) @ places) / places.shape[1] ** 0.5
+
+
 def fourier_sum(images, trajectory):
     """The samples (..., shot, sample) of images (..., row, column)."""
     rows, columns = (

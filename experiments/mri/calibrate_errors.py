@@ -2,7 +2,7 @@
 
 python -m experiments.mri.calibrate_errors DATA [PROBLEMS [UPDATES [MODEL [PLOT]]]]
 
-It is fitted to problems made from the training brains, bodies and photographs, and judged on others made
+It is fitted to problems made from the training images and photographs, and judged on others made
 from the validation ones. Run it again whenever the `mri` prior changes.
 """
 
@@ -125,14 +125,12 @@ def main(
     prior, stored = sharpjax.load_prior("mri"), {"format": model.FORMAT}
     train = examples(Path(data), "train", int(count), prior)
     held = examples(Path(data), "validation", max(2, int(count) // 6), prior)
-    for name, columns in (("quick", np.s_[..., :-4]), ("thorough", np.s_[...])):
-        weights = fit(train["features"][columns], train["squared"], int(updates))
-        told = np.exp(model.log_error(weights, held["features"][columns]))
-        miss = 10 * np.log10(held["squared"].mean(1) / told.mean(1))
-        margin = np.quantile(miss, CAUTION[name])
-        weights["bias"] += margin * np.log(10) / 10
-        print(f"{name}: mean miss {abs(miss).mean():.2f} dB, then a margin of {margin:.2f} dB")
-        stored[name] = {k: np.round(np.float64(v), 4).tolist() for k, v in weights.items()}
+    weights = fit(train["features"], train["squared"], int(updates))
+    told = np.exp(model.log_error(weights, held["features"]))
+    miss = 10 * np.log10(held["squared"].mean(1) / told.mean(1))
+    weights["bias"] += (margin := np.quantile(miss, CAUTION)) * np.log(10) / 10
+    print(f"mean miss {abs(miss).mean():.2f} dB, then a margin of {margin:.2f} dB")
+    stored["model"] = {k: np.round(np.float64(v), 4).tolist() for k, v in weights.items()}
     Path(target or model.STORED).write_text(json.dumps(stored) + "\n")
     if picture:
         plot(told, held["squared"], Path(picture))

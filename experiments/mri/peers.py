@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
+import sharpjax
 from sharpjax._core import fourier
 from sharpjax.io.scans.bart import write_bart
 from sharpjax.io.scans.formats import open_scan
@@ -18,11 +19,17 @@ WEIGHTS = (0.0005, 0.001, 0.002, 0.004, 0.008)
 
 
 def read(path: Path, domain: str | None = None) -> np.ndarray:
-    return open_scan(path, Hints(domain=domain)).read(0, 0)
+    return open_scan(path, Hints(domain=domain)).kspace()
 
 
 def combined(kspace: np.ndarray) -> np.ndarray:
-    return fourier.root_sum_of_squares(fourier.to_image(kspace))
+    """A full scan's magnitude, with each pixel's coils combined linearly (Walsh, 2000)."""
+    coils = fourier.to_image(kspace.astype(complex))
+    image = coils[np.linalg.norm(coils, axis=(1, 2)).argmax()]
+    for _ in range(3):
+        weights = ndimage.gaussian_filter(coils * image.conj(), 2.5, axes=(1, 2))
+        image = np.sum(weights.conj() * coils, 0) / (np.linalg.norm(weights, axis=0) + 1e-300)
+    return abs(image)
 
 
 def pattern(lines: int, rate: int, kind: str) -> np.ndarray:
@@ -72,8 +79,4 @@ def best_weight(y: np.ndarray, reference: np.ndarray, sets: int = 1) -> float:
 
 def ours(y: np.ndarray, **options: object) -> np.ndarray:
     """What `sharpjax mri` makes of bare k-space."""
-    import sharpjax
-
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(Path(folder, "y.npy"), y)
-        return np.abs(sharpjax.reconstruct(Path(folder, "y.npy"), **options).image)
+    return np.abs(sharpjax.reconstruct(y, **options).image)

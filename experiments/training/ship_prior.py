@@ -12,7 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from sharpjax import FastShaRP, ShaRP
+from sharpjax import SharpjaxError
 from sharpjax.io.atomic import discard_folder
 from sharpjax.priors import checkpoint, store
 from sharpjax.priors.description import describe
@@ -31,12 +31,10 @@ def overridden(prior: NetworkPrior, override: str) -> NetworkPrior:
     if text.lower() == "none":
         kept = tuple(entry for entry in prior.tuning if entry[:2] != (solver, setting))
         return dataclasses.replace(prior, tuning=kept)
-    prior = prior.with_defaults(solver, {setting: json.loads(text.lower())})
-    parts = {"fast": FastShaRP().tuned(prior).schedule, "sharp": ShaRP().tuned(prior).rule}
-    known = {"strength", *vars(SOLVERS[solver]()), *getattr(parts.get(solver), "__dict__", ())}
-    if setting not in known:
-        raise SystemExit(f"{solver} has no setting {setting}: give {', '.join(sorted(known))}.")
-    return prior
+    try:
+        return prior.with_defaults(solver, {setting: json.loads(text.lower())})
+    except SharpjaxError as error:
+        raise SystemExit(str(error)) from None
 
 
 if __name__ == "__main__":

@@ -9,9 +9,11 @@ import click
 
 from sharpjax._core.errors import SharpjaxError
 from sharpjax._core.version import __version__
+from sharpjax.cli.denoise import denoise
 from sharpjax.cli.photo import deblur, upscale
 from sharpjax.cli.process import prepare_to_solve
 from sharpjax.cli.scan import info, mri
+from sharpjax.cli.server import send, serve
 from sharpjax.cli.train import train, tune
 from sharpjax.cli.wording import with_flags
 
@@ -57,5 +59,5 @@ def demo(output: Path) -> None:
     demo.demo(output, click.echo)
 
 
-for command in (demo, mri, info, upscale, deblur, train, tune):
+for command in (demo, mri, info, denoise, serve, send, upscale, deblur, train, tune):
     main.add_command(_plain_errors(command))

@@ -44,10 +44,9 @@ def _choice(name: str, help: str) -> Any:
 @click.option("--rounds", type=int, help="For those two: 0 is the paper's Algorithm 3. [3]")
 @click.option("--start", help="Fine-tune this prior, or ADM weights in a .safetensors file.")
 @click.option(
-    "--through-solver",
-    is_flag=True,
+    "--through-solver/--no-through-solver",
     default=None,
-    help="Learn to reconstruct, on problems drawn at random, as well as to restore.",
+    help="Learn to reconstruct, on problems drawn at random, as well as to restore. [as the start did; else on for the unet, given references]",
 )
 @click.option("--unroll", type=int, help="The solver's steps that the gradient passes. [6]")
 @click.option("--longest", type=int, help="The most steps of a run, with those before. [24]")
@@ -56,14 +55,16 @@ def _choice(name: str, help: str) -> Any:
 @reading_options("--data-domain")
 @AXES
 @click.option("--steps", type=int, help="Steps in all. [18000]")
-@click.option("--batch", type=int, help="Examples a step, over all devices. [mri 6, photo 8]")
-@click.option("--patch", type=(int, int), help="Their rows and columns. [mri 48 160, photo 64 64]")
+@click.option("--batch", type=int, help="Examples a step, over all devices. [2]")
+@click.option("--patch", type=(int, int), help="Their rows and columns. [mri 32 160, photo 64 64]")
 @_choice("network", "A small U-Net; an ADM preset; or an end-to-end baseline. [unet]")
 @_choice("form", "Whether it uses H, sees only s, alpha and sigma, or only denoises. [informed]")
 @_choice("masks", "For mri: masks from 3x to 8x, or the paper's eight. [mixed]")
-@click.option("--widths", callback=_counts, help="The unet's channels at each level. [64,96,128]")
-@click.option("--blocks", callback=_counts, help="And its blocks. [mri 1,2,2, photo 2,1,2]")
-@click.option("--levels", type=(float, float), help="Lowest and highest noise level. [0.003 0.2]")
+@click.option(
+    "--widths", callback=_counts, help="The unet's channels at each level. [as the shipped prior]"
+)
+@click.option("--blocks", callback=_counts, help="And its blocks. [the same]")
+@click.option("--levels", type=(float, float), help="Lowest and highest noise level. [the same]")
 @_choice("optimiser", "[muon]")
 @click.option("--learning-rate", type=float, help="Its peak. [0.0025]")
 @click.option("--ema", type=float, help="The decay of the weights' moving average. [0.997]")
@@ -92,8 +93,8 @@ def train(
 ) -> None:
     """Train a prior. The same command resumes a run that was stopped.
 
-    For mri, DATA is a folder of NIfTI volumes or of raw scans. For photo, it is a folder of
-    pictures or tfds:NAME[:SPLIT].
+    For mri, DATA is a folder of raw scans, or of NIfTI, DICOM or pictures. For photo, it is a
+    folder of pictures or tfds:NAME[:SPLIT].
     """
     if pairs and split:
         raise SharpjaxError("--pairs and --split are two ways to do without references: give one.")
@@ -107,14 +108,14 @@ def train(
     examples = Data(data, pairs, photos, _hints(options))
     given = {name: value for name, value in options.items() if value is not None}
     given["supervision"] = "pairs" if pairs else "split" if split else "references"
-    last = train_prior(given, examples, output, start, validation, save_every, say, workers)
-    say(f"wrote {last}")
+    if last := train_prior(given, examples, output, start, validation, save_every, say, workers):
+        say(f"wrote {last}")
 
 
 @click.command()
 @click.argument("prior")
 @click.argument("data")
-@click.option("-o", "--output", type=PATH, help="A new folder for the tuned prior. [PRIOR itself]")
+@click.option("-o", "--output", type=PATH, help="A new folder for the tuned prior. [PRIOR-tuned]")
 @click.option(
     "--method", "--solver", "solver", type=click.Choice(ITERATIVE), default="fast", help="[fast]"
 )
@@ -131,7 +132,7 @@ def tune(
     images: int,
     **options: Any,
 ) -> None:
-    """Find a solver's best step size and strength, and save them with the prior.
+    """Find a solver's best step size and strength, and save a new prior with them.
 
     DATA is validation data, of any kind that train takes. Undersampled scans are scored on samples
     that are held out of them.

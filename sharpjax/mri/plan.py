@@ -20,7 +20,7 @@ from sharpjax.mri.joining import in_subspace, joined, windows
 from sharpjax.mri.noncartesian.preparation import NonCartesian
 from sharpjax.mri.problem import Problem
 from sharpjax.mri.report import Report
-from sharpjax.mri.series.likeness import related
+from sharpjax.mri.series.likeness import related, unshared_noise
 from sharpjax.mri.survey import survey
 from sharpjax.operators.base import Planes
 
@@ -51,6 +51,7 @@ class Plan:
         self.scan, self.geometry, self._joint = scan, planes_of(scan), joint
         self.slices = choices.chosen(self.geometry.slices)
         found, noise = survey(scan), choices.noise
+        self._estimated = noise is None
         given = {} if noise is None else {"noise level": f"{noise:.3g}, as given"}
         for label, fact in (found.facts | given).items():
             report.note(label, fact)
@@ -137,7 +138,9 @@ class Plan:
         index = self.scan.example[0]
         frames = {0, self.geometry.frames // 2, self.geometry.frames - 1}
         gaps = any(self.sampling.has_gaps(index, frame) for frame in frames)
-        return gaps and (bool(self.choices.coupling) or not self.scan.on_grid or related(self.scan, index))
+        return gaps and (
+            bool(self.choices.coupling) or not self.scan.on_grid or related(self.scan, index)
+        )
 
     @functools.cached_property
     def _planes(self) -> Planes:
@@ -189,6 +192,10 @@ class Plan:
 
         def together(own: Sequence[int], kept: Sequence[int], series: str) -> Problem:
             problem = joined([pose(frame) for frame in own], kept, series)
+            if series == "time" and self.scan.on_grid and self._estimated:
+                problem = dataclasses.replace(
+                    problem, noise=max(problem.noise, unshared_noise(problem.y))
+                )
             return problem if self.basis is None else in_subspace(problem, self.basis[own])
 
         groups = self._series if self.basis is None else [("", np.array(frames))]

@@ -30,7 +30,12 @@ def read(scan: Given, **hints: Any) -> Acquisition:
 
 
 def opened(source: Given, hints: Hints) -> Acquisition:
-    scan = open_scan(source, hints)
+    return placed(open_scan(source, hints))
+
+
+def placed(scan: Acquisition) -> Acquisition:
+    """What a reader gave, with its units and its geometry settled."""
+    hints = scan.hints
     for name in OF_TRAJECTORIES if scan.on_grid else ("mask", "alternating", "undersample"):
         if getattr(hints, name, None) is not None:
             kind = "a `trajectory`" if scan.on_grid else "a Cartesian grid"

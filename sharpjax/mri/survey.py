@@ -6,7 +6,7 @@ import numpy as np
 
 from sharpjax._core.fourier import sampled
 from sharpjax.io.scans.acquisition import Acquisition
-from sharpjax.mri.calibration.coils import strong_coils
+from sharpjax.mri.calibration.coils import mix, strong_coils, whitening
 from sharpjax.mri.noncartesian.delay import is_radial
 from sharpjax.mri.noncartesian.units import example
 from sharpjax.operators.kspace_noise import kspace_noise
@@ -27,16 +27,21 @@ class Survey(NamedTuple):
 def survey(scan: Acquisition) -> Survey:
     """From one slice."""
     geometry, (coils, rows, columns), notes = scan.geometry, scan.shape, list(scan.notes)
+    white = np.eye(coils) if scan.covariance is None else whitening(scan.covariance)
+    white = white.astype(np.complex64)
     if scan.on_grid:
         kspace, size = scan.example[1], f"{rows} x {columns}"
-        level, own = float(kspace_noise(kspace)), {"acceleration": _sampling(sampled(kspace))}
+        level, own = (
+            float(kspace_noise(mix(white, kspace))),
+            {"acceleration": _sampling(sampled(kspace))},
+        )
         if geometry.image_shape != (rows, columns):
             own["image"] = "{} x {}, as the header asks".format(*geometry.image_shape)
     else:
         kspace, points = example(scan)
         size = f"{rows} {'spokes' if is_radial(points) else 'shots'} of {columns} samples"
         some = slice(None, None, -(-len(points) // 1024))
-        level, own = float(readout_noise(kspace[:, some], points[some])), {}
+        level, own = float(readout_noise(mix(white, kspace[:, some]), points[some])), {}
     kinds = " x ".join(f"{count} {kind}" for kind, count in geometry.frame_axes)
     dead = int(np.sum(~kspace.any((1, 2)))) % coils
     facts = {
@@ -65,7 +70,7 @@ def survey(scan: Acquisition) -> Survey:
     if geometry.echo_times.any():
         facts["echo times"] = ", ".join(f"{t:.4g}" for t in np.unique(geometry.echo_times)) + " ms"
     facts |= scan.facts | ({"notes": "; ".join(notes)} if notes else {})
-    return Survey(facts, noise, strong_coils(kspace[:, sampled(kspace)], level))
+    return Survey(facts, noise, strong_coils(white @ kspace[:, sampled(kspace)], level))
 
 
 def _sampling(mask: np.ndarray) -> str:

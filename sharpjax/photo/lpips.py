@@ -1,7 +1,10 @@
 """LPIPS (Zhang et al., 2018), the VGG variant."""
 
 import functools
+import importlib.metadata
 import os
+import pickletools
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +22,8 @@ from sharpjax._core.linalg import rss
 
 Source = str | os.PathLike[str]
 HUB = "hf:"
-USUAL = (f"{HUB}timm/vgg16.tv_in1k/model.safetensors", f"{HUB}pcuenq/lpips-jax/lpips_lin.h5")
+USUAL = (f"{HUB}timm/vgg16.tv_in1k/model.safetensors", "lpips")
+LINEAR = "lpips/weights/v0.1/vgg.pth"  # In the authors' package.
 # torchvision's numbers for the convolutions of VGG16, by resolution.
 STAGES = ((0, 2), (5, 7), (10, 12, 14), (17, 19, 21), (24, 26, 28))
 MEAN, DEVIATION = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)
@@ -42,6 +46,8 @@ def lpips(
         weights: one or more files, folders or "hf:OWNER/MODEL/FILE" on the Hugging Face hub.
             Between them they hold VGG16's `features.N.weight` and `.bias` as torchvision names
             them, and LPIPS's `linN.model.1.weight` or `linN`, in .safetensors or .h5 files.
+            "lpips" stands for the layers in the authors' own package, of which only that file is
+            read: pip install --no-deps lpips.
     """
     a, b = np.atleast_3d(np.asarray(image), np.asarray(reference))
     if a.shape != b.shape or a.shape[2:] not in ((1,), (3,)) or min(a.shape[:2]) < SMALLEST:
@@ -95,6 +101,13 @@ def _load(sources: tuple[str, ...]) -> list[Stage]:
 
 
 def _files(source: str) -> list[Path]:
+    if source == "lpips":
+        try:
+            return [Path(str(importlib.metadata.distribution(source).locate_file(LINEAR)))]
+        except importlib.metadata.PackageNotFoundError:
+            raise SharpjaxError(
+                "LPIPS's linear layers come in its authors' package: pip install --no-deps lpips."
+            ) from None
     if not source.startswith(HUB):
         path = Path(source)
         return (
@@ -115,7 +128,9 @@ def _files(source: str) -> list[Path]:
 def _read(path: Path) -> Iterator[tuple[str, np.ndarray]]:
     wanted = ("features.", "lin")
     try:
-        if path.suffix == ".h5":
+        if path.as_posix().endswith(LINEAR):
+            yield from _linear_layers(path)
+        elif path.suffix == ".h5":
             with h5py.File(path, "r") as file:
                 yield from ((name, file[name][()]) for name in file if name.startswith(wanted))
         else:
@@ -127,3 +142,17 @@ def _read(path: Path) -> Iterator[tuple[str, np.ndarray]]:
             f"Cannot read {path} ({error}). PyTorch's own files are pickles: convert one with "
             "safetensors.torch.save_file."
         ) from error
+
+
+def _linear_layers(path: Path) -> Iterator[tuple[str, np.ndarray]]:
+    """The file is five pickles and then raw floats. The pickles are only searched for names."""
+    with path.open("rb") as file:
+        words = [
+            [a for _, a, _ in pickletools.genops(file) if isinstance(a, str)] for _ in range(5)
+        ]
+        names, keys = (
+            [w for w in words[3] if test(w)] for test in (re.compile("lin").match, str.isdigit)
+        )
+        for key in words[4]:
+            count = int.from_bytes(file.read(8), "little")
+            yield names[keys.index(key)], np.frombuffer(file.read(4 * count), "<f4")

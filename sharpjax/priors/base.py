@@ -39,9 +39,25 @@ class Prior(abc.ABC):
         """
 
     def denoise(
+        self,
+        x: Array,
+        A: Operator | None,
+        sigma: Scalar,
+        key: Array | None = None,
+        *,
+        scale: Scalar | None = None,
+    ) -> Array:
+        """D(x, sigma): restoration from H = I, for the images of A.
+
+        x and sigma may be in any units. A solver, whose images are scaled already, passes scale=1.
+        """
+        if scale is None:
+            scale = jnp.where((own := self.scale(x)) == 0, 1, own)
+        return scale * self._denoise(x / scale, A, sigma / scale, key)
+
+    def _denoise(
         self, x: Array, A: Operator | None, sigma: Scalar, key: Array | None = None
     ) -> Array:
-        """D(x, sigma): restoration from H = I, for the images of A."""
         return offering(self.restore, x, Identity(), sigma, guess=x, key=key)
 
     @property

@@ -75,7 +75,7 @@ class Denoiser(NetworkPrior):
 
     form = "denoiser"
 
-    def denoise(
+    def _denoise(
         self, x: Array, A: Operator | None, sigma: Scalar, key: Array | None = None
     ) -> Array:
         jax.eval_shape(lambda: self.family.draw(jax.random.key(0), A)(x))  # Names a wrong domain.

@@ -32,6 +32,11 @@ class FunctionPrior(Prior):
                 f"The denoiser returned {getattr(x, 'shape', type(x).__name__)} for an image of "
                 f"shape {s.shape}: return an array of the same shape."
             )
+        if jax.numpy.iscomplexobj(s) and not jax.numpy.iscomplexobj(x):
+            raise SharpjaxError(
+                "The denoiser returned a real image for a complex one, which loses the phase. "
+                "Apply it to both parts: lambda x, s: f(x.real, s) + 1j * f(x.imag, s)."
+            )
         return x
 
     def scale(self, x: Array) -> Array:

@@ -17,6 +17,7 @@ from sharpjax.priors.base import Prior
 from sharpjax.priors.images.base import Images
 from sharpjax.priors.networks.adm import ADM
 from sharpjax.priors.networks.catalogue import Network
+from sharpjax.priors.networks.own import Own
 from sharpjax.priors.networks.unet import UNet
 from sharpjax.priors.settings import check_settings
 from sharpjax.priors.views import in_random_view
@@ -100,7 +101,7 @@ class NetworkPrior(Prior):
 
         return self.images.adapted(own, s, sigma, key)
 
-    def denoise(
+    def _denoise(
         self, x: Array, A: Operator | None, sigma: Scalar, key: Array | None = None
     ) -> Array:
         """The network still sees a G of its family, as it did in training."""
@@ -146,7 +147,7 @@ class NetworkPrior(Prior):
 
     def _run(self, features: Array, condition: Array, key: Array | None) -> Array:
         network = self.network
-        assert isinstance(network, UNet | ADM)
+        assert isinstance(network, UNet | ADM | Own)
 
         def run(x: Array) -> Array:
             rounded = x.astype(jnp.bfloat16) if self.precision == "bfloat16" else x

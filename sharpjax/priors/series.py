@@ -18,12 +18,12 @@ from sharpjax._core.pytree import pytree, static
 from sharpjax.families.base import Degradation, Family
 from sharpjax.priors.base import Lifted
 
-THRESHOLD = 0.5  # The solver tells the prior of more noise than it shows it.
+THRESHOLD = 1.0  # A component with the level's square as its power is halved.
 POWER_WIDTH, PHASE_WIDTH = 2.5, 2.0  # In pixels: enough of them for a steady estimate.
 # Interleaved sampling aliases into quick changes. A component that alternates from frame to frame
 # needs this much more power to be believed, four times over. Echoes are too few for that.
-SMOOTHNESS = {"time": 8.0, "echo": 0.0, "component": 0.0}
-LEAST_RESTORED, FRAMES_PER_RESTORED = 4, 6
+SMOOTHNESS = {"time": 3.0, "echo": 0.0, "component": 0.0}
+LEAST_RESTORED, FRAMES_PER_RESTORED = 4, 6  # More cost time, and gain little.
 
 
 @pytree

@@ -18,8 +18,10 @@ SHIPPED = Path(__file__).parents[1] / "weights"
 EXACT = {"gaussian": GaussianPrior, "gaussian-mixture": GaussianMixturePrior}
 
 
-def load_prior(name: str | os.PathLike[str]) -> Prior:
-    """Load "mri", "mri-large", "mri-self", "photo", a saved prior, or a training run's newest.
+def load_prior(name: str | os.PathLike[str], network: object = None) -> Prior:
+    """Load "mri", "mri-self", "photo", a saved prior, or a training run's newest.
+
+    A folder holds no code, so a prior with a network of your own needs that `network` again.
 
     >>> import sharpjax
     >>> sharpjax.load_prior("mri").domain
@@ -27,12 +29,21 @@ def load_prior(name: str | os.PathLike[str]) -> Prior:
     """
     folder = locate(name)
     description = checkpoint.read_description(folder)
+    if description.get("network") == {"kind": "own"}:
+        if network is None:
+            raise SharpjaxError(
+                f"{folder} holds the weights of a network of your own. Load it in Python, with "
+                "load_prior(folder, network=...) and the network that it was trained with."
+            )
+        description["network"] = {"kind": "own", "module": network}
     arrays = jax.device_put(checkpoint.read_arrays(folder, "weights"))
     try:
         if description["form"] in EXACT:
             family = described_family(description["family"])
             return EXACT[description["form"]](**arrays, family=family)
         prior = jax.eval_shape(lambda: described(description))
+    except SharpjaxError:
+        raise
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
         raise checkpoint.damaged(folder, error) from error
     return dataclasses.replace(prior, network=with_weights(prior.network, arrays))

@@ -19,11 +19,11 @@ from sharpjax.priors.base import Lifted
 
 @pytree
 class Turned(Degradation):
-    """`plane`, a degradation of planes, on each plane of the orientation `planes[which]`."""
+    """`plane`, a degradation of planes, on each plane of the orientation `orientations[which]`."""
 
     plane: Degradation
     which: Array
-    planes: Planes = static()
+    orientations: Planes = static()
 
     @property
     def alpha(self) -> Scalar:  # type: ignore[override]
@@ -44,7 +44,7 @@ class Turned(Degradation):
             done = each(function, np.arange(len(flat[0])), *flat).astype(flat[0].dtype)
             return jnp.moveaxis(done.reshape(turned[0].shape), PLANE, axes)
 
-        branches = [functools.partial(along, axes) for axes in self.planes]
+        branches = [functools.partial(along, axes) for axes in self.orientations]
         return jax.lax.switch(self.which, branches, *volumes)  # type: ignore[no-any-return]
 
 
@@ -81,7 +81,7 @@ class VolumePrior(Lifted):
         key: Array | None = None,
     ) -> Array:
         if not isinstance(H, Turned):
-            return self.denoise(H.invert(s, guess), None, sigma / (1 - H.alpha), key)
+            return self._denoise(H.invert(s, guess), None, sigma / (1 - H.alpha), key)
 
         def plane(number: Array, s: Array, guess: Array | None) -> Array:
             own = None if key is None else jax.random.fold_in(key, number)
@@ -89,7 +89,7 @@ class VolumePrior(Lifted):
 
         return H.in_planes(plane, s, guess)
 
-    def denoise(
+    def _denoise(
         self, x: Array, A: Operator | None, sigma: Scalar, key: Array | None = None
     ) -> Array:
         H = self.family.draw(jax.random.key(0) if key is None else key, None, 0.0)

@@ -57,6 +57,10 @@ class Problem(NamedTuple):
         x = self.A.data_step(z, self.y, weight, iterations, back=self.back, guess=guess)
         return x.astype(z.dtype)
 
+    def denoise(self, x: Array, sigma: Scalar, key: Array) -> Array:
+        """The prior's D(x, sigma)."""
+        return offering(self.prior.denoise, x, self.A, sigma, key, scale=1.0)
+
     def restore(
         self, s: Array, H: Degradation, sigma: Scalar, guess: Array, key: Array | None = None
     ) -> Array:

@@ -13,28 +13,67 @@ from jax import Array
 from sharpjax._core.cg import cg
 from sharpjax._core.control import repeat
 from sharpjax._core.dense import inverse_cholesky
-from sharpjax._core.linalg import Map, einsum
+from sharpjax._core.linalg import (
+    PLANE,
+    Map,
+    abs2,
+    einsum,
+    inner,
+    noise_like,
+    safe_divide,
+    safe_sqrt,
+    smooth,
+)
 from sharpjax.solvers.problem import Problem
 
 BLOCK = 8
 ROUNDS, ITERATIONS = 2, 8  # The first finds courses that the prior had all but removed.
-MARGIN = 1.0
-RIDGE = 0.02
+RIDGE = 0.02  # Against a gain of 1 / acceleration, it leaves a few per cent of the prior's bias.
+FAINT = 20  # In noise powers. A pixel that changes less is refitted less, which keeps edges sharp.
 
 
 def refitted(problem: Problem, x: Array) -> Array:
-    A, ridge = problem.A, RIDGE * problem.gain * problem.strength**2
+    # A subspace's coefficients are fitted from all the frames, and so can be fitted more closely.
+    A, closer = problem.A, 2 if problem.A.series == "component" else 1
+    ridge = RIDGE / closer**2 * problem.gain * problem.strength**2
     # Noise alone gives a block's covariance eigenvalues up to the Marchenko-Pastur edge.
     power = 2 * (problem.known_noise() * problem.passband) ** 2 + 1e-7
-    edge = MARGIN * power * (1 + (len(x) / BLOCK**2) ** 0.5) ** 2
+    edge = power * (1 + (len(x) / BLOCK**2) ** 0.5) ** 2
 
     def refit(fitted: Array) -> Array:
         seen = fitted + (problem.back - A.normal(fitted)) / problem.gain
-        within = _projection(jax.lax.stop_gradient(seen), edge)
-        left = within(problem.back - A.normal(x))
-        return x + within(cg(lambda a: within(A.normal(within(a))) + ridge * a, left, ITERATIONS))
+        courses = _projection(seen := jax.lax.stop_gradient(seen), edge)
+        change = courses(seen - (A.series == "time") * seen.mean(0, keepdims=True))
+        size = smooth(jnp.sum(abs2(change), 0, keepdims=True), 1.0, PLANE)
+        share = safe_sqrt(size / (size + FAINT * edge))
 
-    return repeat(lambda fitted: refit(fitted).astype(x.dtype), x, ROUNDS)
+        def within(z: Array) -> Array:
+            return share * courses(share * z)
+
+        left = within(problem.back - A.normal(x))
+        return x + within(
+            cg(lambda a: within(A.normal(within(a))) + ridge * a, left, closer * ITERATIONS)
+        )
+
+    x = repeat(lambda fitted: refit(fitted).astype(x.dtype), x, ROUNDS)
+    return _with_unshared(problem, x) if A.series == "time" else x
+
+
+def _with_unshared(problem: Problem, x: Array) -> Array:
+    """Add what each frame shares with no other, such as turbulence, as far as the coils see it.
+
+    The residual is taken for A u + n, with u and n white. Its power and that of its
+    back-projection then tell the two variances, and so the weight of a Wiener step.
+    """
+    A, left = problem.A, problem.y - problem.A(x)
+    probe = noise_like(jax.random.key(0), x) / 2**0.5
+    passed, back = A.normal(probe), A.adjoint(left)
+    count, first, second = jnp.sum(problem.y != 0), inner(probe, passed), inner(passed, passed)
+    unshared = count * inner(back, back) - first * inner(left, left)
+    noise = second * inner(left, left) - first * inner(back, back)
+    weight = safe_divide(noise, jnp.maximum(unshared, 1e-3 * abs(noise))) * problem.strength**2
+    weight = jax.lax.stop_gradient(jnp.maximum(weight, RIDGE * problem.gain))
+    return problem.data_step(x, weight, ITERATIONS, x)
 
 
 def _projection(x: Array, edge: Array) -> Map:

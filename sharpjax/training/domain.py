@@ -31,6 +31,7 @@ class Data(NamedTuple):
     pairs: Path | None = None
     photos: str | None = None
     hints: Hints = Hints()
+    part: str = "all"  # Or "most" of it, or the "rest", which is held out.
 
 
 class Scene(NamedTuple):
@@ -77,6 +78,10 @@ class Domain(abc.ABC):
     @abc.abstractmethod
     def cases(self, data: Data, count: int) -> list[Case]:
         """`count` validation problems, spread over the data."""
+
+    def can_hold_out(self, data: Data) -> bool:
+        """Whether it heeds `data.part`."""
+        return False
 
     def usual(self, chosen: dict[str, Any]) -> dict[str, Any]:
         """Where the usual settings of such a run differ from those of `Settings`."""

@@ -1,6 +1,7 @@
 """What a run reports: lines of text, TensorBoard logs and sample pictures."""
 
 import contextlib
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -18,7 +19,7 @@ from sharpjax.io.atomic import whole_file
 from sharpjax.priors.network import NetworkPrior
 from sharpjax.training.validation import Case, validate
 
-FLUSH_EVERY = 100
+FLUSH_EVERY, SAY_EVERY = 100, 20  # Steps; and seconds, where there is no terminal for a bar.
 
 
 class Logbook:
@@ -33,6 +34,7 @@ class Logbook:
     ) -> None:
         self._folder, self._cases, self._say = run / "logs", cases, say
         self._losses: list[float] = []
+        self._said = -np.inf
         self._writer: EventsWriter | None = None
         if devices.leads():
             with self._writing():
@@ -53,21 +55,27 @@ class Logbook:
         self._losses.append(loss)
         self._log(step, summary=summary.scalar("loss", loss))
         self._log(step, summary=summary.scalar("learning_rate", rate))
+        if time.monotonic() > self._said + SAY_EVERY and not sys.stderr.isatty():
+            self._say(f"step {step}: loss {np.mean(self._losses):.4f}")
+            self._said = time.monotonic()
         if step % FLUSH_EVERY == 0:
             self._flush()
 
-    def saved(self, step: int, prior: NetworkPrior) -> None:
-        line = f"step {step}: loss {np.mean(self._losses):.4f}"
-        self._losses.clear()
-        if self._cases:
-            score, picture = validate(prior, self._cases)
-            line += f", validation {score:.2f} dB"
-            self._log(step, summary=summary.scalar("validation", score))
-            self._log(step, summary=summary.image("samples", picture, dataformats="HWC"))
-            with whole_file(self._folder / f"samples-{step:09d}.png") as draft:
-                Image.fromarray(picture).save(draft)
+    def validated(self, step: int, prior: NetworkPrior) -> float | None:
+        if not self._cases:
+            return None
+        score, picture = validate(prior, self._cases)
+        self._log(step, summary=summary.scalar("validation", score))
+        self._log(step, summary=summary.image("samples", picture, dataformats="HWC"))
+        with whole_file(self._folder / f"samples-{step:09d}.png") as draft:
+            Image.fromarray(picture).save(draft)
+        return score if np.isfinite(score) else None
+
+    def saved(self, step: int, score: float | None) -> None:
+        scored = "" if score is None else f", validation {score:.2f} dB"
         self._flush()
-        self._say(f"{line}, saved")
+        self._say(f"step {step}: loss {np.mean(self._losses):.4f}{scored}, saved")
+        self._losses.clear()
 
     def _log(self, step: int, **content: object) -> None:
         if self._writer:

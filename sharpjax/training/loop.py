@@ -33,11 +33,12 @@ def train(
     validation: Sequence[Case] = (),
     save_every: int = 500,
     workers: int | None = None,
+    origin: object = None,
 ) -> Path:
     """Train in the folder `run`, from its newest checkpoint or else `start`; return the last.
 
     Each step's data and noise depend on the seed and the step alone, so a resumed run reaches the
-    same weights as an unbroken one.
+    same weights as an unbroken one: bit for bit on a CPU. `origin` is noted in each checkpoint.
     """
     try:
         run.mkdir(parents=True, exist_ok=True)
@@ -76,7 +77,8 @@ def train(
                 bar.update()
                 if (step + 1) % save_every == 0 or step + 1 == end:
                     if devices.leads():
-                        save(run, prior, settings, step + 1, devices.on_host(state))
-                        logbook.saved(step + 1, current())
+                        score, held = logbook.validated(step + 1, current()), devices.on_host(state)
+                        save(run, prior, settings, step + 1, held, validation=score, origin=origin)
+                        logbook.saved(step + 1, score)
                     devices.meet("saved")
     return store.checkpoints(run)[-1]

@@ -39,7 +39,9 @@ def denoising_loss(domain: Domain, prior: NetworkPrior, x: Array, key: Array) ->
     knots = [low, min(max(low, STRONG_NOISE), high), high]
     shares = jnp.array([0, 1 - STRONG_SHARE * (high > STRONG_NOISE), 1 + 1e-6])
     sigma = jnp.exp(jnp.interp(jax.random.uniform(level_key), shares, jnp.log(jnp.array(knots))))
-    error = jnp.mean(abs2(prior.denoise(x + sigma * noise_like(noise_key, x), A, sigma) - x))
+    error = jnp.mean(
+        abs2(prior.denoise(x + sigma * noise_like(noise_key, x), A, sigma, scale=1.0) - x)
+    )
     return error / (prior.level(sigma, 0) ** 1.5 * 0.025**0.5)
 
 

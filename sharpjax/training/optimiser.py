@@ -17,8 +17,9 @@ MOMENTS = ("mu", "nu")
 
 def learning_rate(settings: Settings, step: int) -> float:
     """Warm up, hold, then fall linearly to zero over the second half of the run."""
-    remaining = (settings.steps - step) / (DECAY_SHARE * settings.steps)
-    return settings.learning_rate * min(1.0, (step + 1) / WARM_UP, remaining)
+    rising = optax.linear_schedule(0, 1, WARM_UP)
+    falling = optax.linear_schedule(1 / DECAY_SHARE, 0, settings.steps)
+    return settings.learning_rate * min(float(rising(step + 1)), float(falling(step)))
 
 
 def direction(settings: Settings) -> optax.GradientTransformation:
@@ -63,8 +64,7 @@ def optimiser_state(
 
     def leaf(path: tuple[object, ...], fresh: jax.Array) -> object:
         if path[-1] == jax.tree_util.GetAttrKey("count"):
-            # Muon starts past its correction for early steps, as the first release had none.
-            return np.int32(step + 10**6 * (jax.tree_util.DictKey("muon") in path))
+            return np.int32(step)
         return stored[name] if stored and (name := _name(path)) else fresh
 
     return jax.tree.map_with_path(leaf, direction(settings).init(weights))

@@ -2,7 +2,7 @@
 
 import dataclasses
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import optax
 
@@ -81,15 +81,28 @@ def recorded(folder: Path) -> tuple[int, Settings]:
         raise checkpoint.damaged(folder, error) from error
 
 
-def save(run: Path, prior: NetworkPrior, settings: Settings, step: int, state: State) -> None:
-    """Add a checkpoint to the run, and drop all but the two newest."""
-    record = {"training": {"step": step, "settings": dataclasses.asdict(settings)}}
+def noted(folder: Path, name: str) -> Any:
+    """What `save` was told, or None."""
+    return checkpoint.read_description(folder)["training"].get(name)
+
+
+def best(run: Path) -> Path | None:
+    """The checkpoint with the highest validation score."""
+    scores = {folder: noted(folder, "validation") for folder in store.checkpoints(run)}
+    return max((f for f in scores if scores[f] is not None), key=scores.__getitem__, default=None)
+
+
+def save(
+    run: Path, prior: NetworkPrior, settings: Settings, step: int, state: State, **notes: object
+) -> None:
+    """Add a checkpoint to the run, and drop all but the two newest and the best."""
+    record = {"training": {"step": step, "settings": dataclasses.asdict(settings), **notes}}
     prior, training = trained(prior, state.average), moments(state.optimiser)
     training |= {f"raw-{name}": value for name, value in state.weights.items()}
     training |= {f"average-{k}": v for k, v in state.average.items() if k.startswith(PREFIX)}
     groups = {"weights": weights_of(prior.network), "training": training}
     checkpoint.write(run / f"step-{step:09d}", record | describe(in_full(prior)), groups)
-    for old in store.checkpoints(run)[:-2]:
+    for old in set(store.checkpoints(run)[:-2]) - {best(run)}:
         discard_folder(old)
 
 

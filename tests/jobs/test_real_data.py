@@ -4,17 +4,18 @@ import re
 
 import numpy as np
 import pytest
-from helpers import psnr, read_cfl, rss, sharpjax_command
+from helpers import psnr, read_cfl, sharpjax_command
 from PIL import Image
 
 import sharpjax
+from experiments.mri import peers
 
 
 def test_the_2x2_scan_needs_no_options(data):
     full = read_cfl(data / "scans" / "brain_8coil").squeeze().transpose(2, 0, 1)
     result = sharpjax.reconstruct(data / "scans" / "brain_8coil_2x2.cfl")
     assert "maps" not in result.facts
-    assert psnr(result.image, rss(full)) > 36
+    assert psnr(result.image, peers.combined(full)) > 36
 
 
 @pytest.mark.slow

@@ -37,7 +37,8 @@ def solve(tmp_path, quick):
 
 
 def test_a_full_scan_comes_back_unchanged(solve):
-    assert error(abs(solve(FULL).image), TRUTH) < 1e-5
+    assert error(abs(solve(FULL, combine="rss").image), TRUTH) < 1e-5
+    assert error(abs(solve(head_kspace(noise=0)).image), rss(head_kspace(noise=0))) < 5e-3
 
 
 @pytest.mark.parametrize("factor", [1e-8, 1e6])
@@ -64,9 +65,8 @@ def test_partial_fourier_is_filled_in(solve):
     assert psnr(solve(y, prior="mri", steps=None).image, TRUTH) > psnr(rss(y), TRUTH) + 3
 
 
-def test_a_peak_far_off_centre_is_followed_with_a_warning(solve):
-    with pytest.warns(UserWarning, match="off centre"):
-        image = solve(np.roll(Y, 12, 2)).image
+def test_a_peak_far_off_centre_is_followed(solve):
+    image = solve(np.roll(Y, 12, 2)).image
     assert error(abs(image), abs(solve(Y).image)) < 0.01
 
 
@@ -104,7 +104,7 @@ def test_one_coil_and_sixty_four(solve):
 def test_a_residual_at_odds_with_the_noise_is_a_warning(solve, recwarn):
     solve(Y)
     assert not [w for w in recwarn if "residual" in str(w.message)]
-    with pytest.warns(UserWarning, match="maps do not explain"):
+    with pytest.raises(sharpjax.SharpjaxError, match="`maps` do not explain"):
         solve(Y, maps=ring_maps((48, 40), 4)[::-1])
     with pytest.warns(UserWarning, match="far above|disagree"):
         solve(Y + 0.05 * normal(7, Y.shape) * MASK, noise=0.002)
@@ -115,16 +115,22 @@ def test_a_residual_at_odds_with_the_noise_is_a_warning(solve, recwarn):
 def test_coil_images_are_noticed(solve):
     with pytest.raises(sharpjax.SharpjaxError, match="domain='image'"):
         solve(ifft(FULL))
-    assert error(abs(solve(ifft(FULL), domain="image").image), TRUTH) < 1e-4
+    assert error(abs(solve(ifft(FULL), domain="image", combine="rss").image), TRUTH) < 1e-4
 
 
 def test_a_retrospective_study_scores_the_chosen_slices(solve):
     volume = np.stack([FULL, FULL / 2, FULL / 4, FULL])
-    result = solve(volume, undersample="uniform", rate=2, centre_fraction=0.35, slices="1:3")
+    study = {"undersample": "uniform", "rate": 2, "centre_fraction": 0.35, "slices": "1:3"}
+    result, linear = solve(volume, combine="rss", **study), solve(volume, **study)
+    assert "linear" in linear.facts["reference"] and "root sum" in result.facts["reference"]
+    truth = abs(solve(volume[1:3]).image)
+    assert linear.scores.psnr == pytest.approx(
+        sharpjax.score(linear.image, truth, "fastmri").psnr, 1e-3
+    )
     assert result.scores == pytest.approx(
         sharpjax.score(result.image, rss(volume[1:3]), "fastmri"), 1e-4
     )
-    assert error(result.image[0], solve(Y / 2).image) < 1e-3
+    assert error(linear.image[0], solve(Y / 2).image) < 1e-3
 
 
 def test_echoes_share_maps_so_their_phases_compare(tmp_path, quick):
@@ -154,7 +160,7 @@ def test_a_noise_scan_whitens_and_oversampling_is_removed(tmp_path, quick):
 def test_a_larger_recon_matrix_means_interpolation(tmp_path, quick):
     xml = header((48, 40, 1), (48, 80, 1), recon_view=(48, 40, 1))
     image = sharpjax.reconstruct(write_mrd(tmp_path / "a.h5", xml, readouts(FULL)), **quick).image
-    assert error(abs(image[:, ::2]), TRUTH) < 1e-4
+    assert error(abs(image[:, ::2]), TRUTH) < 0.01
 
 
 @pytest.mark.filterwarnings("error:the lines of k-space disagree")

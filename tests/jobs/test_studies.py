@@ -115,7 +115,7 @@ def test_undersampled_kspace_of_a_tiny_object_is_not_taken_for_images(source, wh
     dot = np.roll(np.pad(np.ones((side, side)), ((0, 48 - side), (0, 40 - side))), where, (0, 1))
     for mask in (lines(40, 4, 6), normal(0, (48, 40), "f4") > 0.5):
         kspace = fft(ring_maps((48, 40), 4) * dot) * mask
-        assert np.allclose(source(kspace).scan.kspace(), kspace)
+        assert np.allclose(source(kspace, alternating="none").scan.kspace(), kspace)
 
 
 def test_masked_coil_images_are_still_noticed(source):

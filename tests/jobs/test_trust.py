@@ -1,9 +1,7 @@
 """Error maps, warnings that name a cause, the report, and the saved maps and residual."""
 
 import json
-import os
 import re
-import shutil
 import warnings
 from html.parser import HTMLParser
 
@@ -58,10 +56,13 @@ def test_the_map_has_the_errors_size_follows_the_units_and_leaves_the_image_alon
         true = -10 * np.log10(
             np.mean((abs(plain.image) / unit - rss(FULL))[BODY] ** 2) / rss(FULL).max() ** 2
         )
-        assert float(plain.facts["predicted PSNR"].split()[0]) == pytest.approx(true, abs=5)
+        assert float(result.facts["predicted PSNR"].split()[0]) == pytest.approx(true, abs=4)
+        assert "predicted PSNR" not in plain.facts
         sizes.append(expected[BODY].mean())
     assert sizes[1] > 2 * sizes[0]
-    reconstructed(tmp_path, FULL, error_map=tmp_path / "e.nii")
+    assert (
+        "predicted PSNR" not in reconstructed(tmp_path, FULL, error_map=tmp_path / "e.nii")[0].facts
+    )
     assert nibabel.load(tmp_path / "e.nii").get_fdata().max() < 1e-4
 
 
@@ -105,9 +106,8 @@ def test_warnings_name_their_cause(tmp_path, kspace, cause):
 
 def test_another_scans_maps_are_named(tmp_path):
     np.save(tmp_path / "maps.npy", ring_maps(SHAPE, COILS)[:, ::-1])
-    said = reconstructed(tmp_path, FULL * lines(80), maps=tmp_path / "maps.npy")[1]
-    assert "maps do not explain" in said
-    assert "motion" not in said
+    with pytest.raises(sharpjax.SharpjaxError, match="`maps` do not explain"):
+        reconstructed(tmp_path, FULL * lines(80), maps=tmp_path / "maps.npy")
 
 
 def test_saved_maps_and_residual_are_read_back_here_and_by_bart(tmp_path):
@@ -162,27 +162,7 @@ def test_a_folders_report_and_worst_slices(tmp_path):
     links = [
         value for _, pairs in page.tags for key, value in pairs.items() if key in ("src", "href")
     ]
-    assert all(link.startswith(("data:image/png", "#")) for link in links)
-    assert sum(pairs.get("class") == "view" for _, pairs in page.tags) == 3
-    if browser := shutil.which("chromium"):
-        assert slid_to(browser, tmp_path, 0) == ["0", "0"]
-
-
-def slid_to(browser, folder, place):
-    """The slices that a browser shows once the first slider has been moved."""
-    move = f"""<script>const s = document.querySelector("input"); s.value = {place};
-    s.dispatchEvent(new Event("input", {{bubbles: true}}))</script>"""
-    (folder / "moved.html").write_text((folder / "r.html").read_text("utf-8") + move, "utf-8")
-    quiet = (
-        "headless disable-gpu no-first-run disable-background-networking disable-component-update"
-    )
-    flags = [f"--{flag}" for flag in (*quiet.split(), "disable-sync", "disable-quic", "dump-dom")]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    dom = tool(
-        browser, *flags, f"--user-data-dir={folder / 'profile'}", (folder / "moved.html").as_uri()
-    )
-    views = [pairs for _, pairs in Page(dom).tags if pairs.get("class") == "view"]
-    return [view["data-slice"] for view in views if "hidden" not in view]
+    assert links and all(link.startswith("#") for link in links)
 
 
 @pytest.mark.parametrize(

@@ -2,15 +2,14 @@ import jax
 import numpy as np
 import pytest
 from helpers import error, fft, ifft, normal, ring_maps
-from sharpjax.mri.series.prior import Coupling, SeriesPrior
-from sharpjax.mri.series.windows import windows
-from sharpjax.operators.frames import Frames
 from skimage.transform import resize
 
 import sharpjax
 from sharpjax.families.identity import Identity
 from sharpjax.jobs.demo import head_image
-from sharpjax.mri.series.ghosts import still_average
+from sharpjax.mri.joining import windows
+from sharpjax.mri.series.joint import leading_component
+from sharpjax.priors.series import SeriesPrior
 
 
 @pytest.mark.parametrize("length", [8, 13, 32])
@@ -27,8 +26,8 @@ def test_windows_give_every_frame_once_and_away_from_their_ends(length):
 
 def test_the_operator_of_frames_is_each_frames_own():
     maps, x = ring_maps((8, 6), 2), normal(0, (2, 8, 6))
-    masks = [np.arange(6) % 2 == 0, normal(1, (8, 6), "f4") > 0]
-    A = Frames.of([sharpjax.MRI(mask, maps) for mask in masks])
+    masks = [np.tile(np.arange(6) % 2 == 0, (8, 1)), normal(1, (8, 6), "f4") > 0]
+    A = sharpjax.Stack.of([sharpjax.MRI(mask, maps) for mask in masks])
     assert error(A(x), [mask * fft(maps * one) for mask, one in zip(masks, x, strict=True)]) < 1e-5
     sharpjax.testing.check_operator(A, x)
 
@@ -44,7 +43,7 @@ def test_the_ghosts_of_a_changing_vessel_leave_the_average():
         coils = ifft(kspace)
         return error(maps * np.sum(maps.conj() * coils, 0), coils)
 
-    assert ghosts(still_average(frames)) < 0.7 * ghosts(frames.sum(0) / mask.sum(0))
+    assert ghosts(leading_component(frames)) < 0.7 * ghosts(frames.sum(0) / mask.sum(0))
 
 
 def test_echoes_are_denoised_together_and_keep_their_phase():
@@ -52,6 +51,6 @@ def test_echoes_are_denoised_together_and_keep_their_phase():
     echoes = (resize(head_image(), (32, 32)) * np.exp(1j * ramp)).astype(np.complex64)
     noisy = echoes + 0.02 * normal(2, echoes.shape)
     spatial = sharpjax.denoiser_prior(lambda x, sigma: x)
-    prior = SeriesPrior(spatial, spatial.family, Coupling(0.0, 1.0))
+    prior = SeriesPrior(spatial, "echo")
     restored = jax.jit(lambda s: prior.restore(s, Identity(), 0.1))(noisy)
     assert error(restored, echoes) < 0.75 * error(noisy, echoes)

@@ -42,7 +42,9 @@ def test_the_delay_of_a_real_scan_is_found_from_any_start(data):
 
 
 def test_the_centre_of_the_spokes_gives_that_of_the_grid():
-    found = centre.calibration(centre.coil_images(64 * T.reshape(-1, 2), Y.reshape(4, -1)), 64)
+    found = centre.calibration(
+        centre.coil_images(64 * T.reshape(-1, 2), Y.reshape(4, -1)), (64, 64)
+    )
     assert error(found, KSPACE * fourier.sampled(found)) < 0.03
 
 

@@ -8,6 +8,7 @@ from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
+import tifffile
 from PIL import ExifTags, Image, ImageCms, JpegImagePlugin
 
 from sharpjax._core.errors import SharpjaxError
@@ -118,6 +119,7 @@ def _with_pillow(path: Path, file: BinaryIO, deep_png: bool) -> Picture:
     kind, profile = image.format, image.info.get("icc_profile")
     notes = FIRST_FRAME if getattr(image, "n_frames", 1) > 1 and kind != "MPO" else ()
     lossy = _jpeg_tables(image) if isinstance(image, JpegImagePlugin.JpegImageFile) else None
+    lossy = _tiff_tables(path) if image.info.get("compression") == "jpeg" else lossy
     resolution = _resolution(image)
     if kind == "TIFF" and resolution and image.getexif().get(ORIENTATION) in (5, 6, 7, 8):
         resolution = resolution[::-1]  # Pillow turns a TIFF's pixels as it loads them.
@@ -144,6 +146,16 @@ def _jpeg_tables(image: JpegImagePlugin.JpegImageFile) -> Compression:
     steps = np.reshape([image.quantization[layer[3]] for layer in (brightness, colour)], (2, 8, 8))
     down, across = (max(1, brightness[i] // colour[i]) for i in (2, 1))
     return Compression("JPEG", steps.astype(float), (down, across))
+
+
+def _tiff_tables(path: Path) -> Compression | None:
+    """Each strip or tile is a JPEG, whose tables they may share."""
+    with tifffile.TiffFile(path) as file:
+        page = file.pages.first
+        file.filehandle.seek(page.dataoffsets[0])
+        strip = file.filehandle.read(page.databytecounts[0])
+    whole = page.jpegtables[:-2] + strip[2:] if page.jpegtables else strip
+    return _jpeg_tables(JpegImagePlugin.JpegImageFile(io.BytesIO(whole)))
 
 
 def _resolution(image: Image.Image) -> tuple[float, float] | None:

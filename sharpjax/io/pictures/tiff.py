@@ -22,21 +22,23 @@ UNITS_IN_AN_INCH = {2: 1.0, 3: 2.54}
 
 
 def read(path: Path) -> Picture | None:
-    """A picture of more than 8 bits, or grey with an extra channel. None for any other."""
+    """A picture of more than 8 bits, signed, or grey with an extra channel. None for any other."""
     with tifffile.TiffFile(path) as tiff:
         page = tiff.pages.first
         bits, colours = page.bitspersample, 3 if page.photometric == RGB else 1
         plain = page.photometric in (WHITE_IS_ZERO, BLACK_IS_ZERO, RGB)
-        if np.max(bits) <= 8 and not (plain and bits == 8 and page.samplesperpixel == 2):
+        own = page.samplesperpixel == 2 or page.dtype == "i1"
+        if np.max(bits) <= 8 and not (plain and bits == 8 and own):
             return None
         if page.size > 4 * MAX_PIXELS or page.imagewidth * page.imagelength > MAX_PIXELS:
             raise too_large(path, f"{page.imagewidth} x {page.imagelength}")
-        if not plain or page.samplesperpixel > colours + 1 or page.dtype not in ("u1", "u2"):
+        if not plain or page.samplesperpixel > colours + 1 or page.dtype not in ("u1", "u2", "i1"):
             raise SharpjaxError(
                 f"{path} has {page.samplesperpixel} channels of {bits}-bit {page.dtype}. Save it "
                 "as 8- or 16-bit grey or RGB."
             )
         array = np.moveaxis(page.asarray(), 0, -1) if page.axes[0] == "S" else page.asarray()
+        array = array.view("u1") ^ 128 if array.dtype == "i1" else array  # Black is -128.
         array, white = np.atleast_3d(array), np.iinfo(array.dtype).max
         notes = FIRST_FRAME if len(tiff.pages) > 1 else ()
         if 2**bits - 1 != white:

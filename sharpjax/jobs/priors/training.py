@@ -1,6 +1,7 @@
 """Train or fine-tune a prior on the user's files."""
 
 import dataclasses
+import hashlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 import jax
 
 from sharpjax._core.errors import SharpjaxError
+from sharpjax.io.datasets import files_in
+from sharpjax.io.guard import digest
 from sharpjax.mri.training.domain import Scans
 from sharpjax.photo.domain import Photographs
 from sharpjax.priors import checkpoint, store
@@ -15,13 +18,16 @@ from sharpjax.priors.network import NetworkPrior
 from sharpjax.priors.networks import catalogue
 from sharpjax.priors.networks.adm import ADM
 from sharpjax.priors.networks.adm_import import import_adm
+from sharpjax.solvers.choice import settles
 from sharpjax.training import loop
 from sharpjax.training.domain import Data, Domain
 from sharpjax.training.settings import Settings, defaults
-from sharpjax.training.state import recorded, untrained
+from sharpjax.training.state import best, noted, recorded, untrained
+from sharpjax.training.validation import validate
 
 DOMAINS: dict[str, Domain] = {"mri": Scans(), "photo": Photographs()}
 FINE_TUNING = {"steps": 2000, "learning_rate": 3e-4}
+SHIPPED_KIND = {"network": "unet", "form": "informed", "supervision": "references"}
 VALIDATION_IMAGES = 6
 
 
@@ -34,17 +40,33 @@ def train_prior(
     save_every: int,
     say: Callable[[str], None],
     workers: int | None = None,
-) -> Path:
-    """Train in the folder `run` with the `given` settings, and return its last checkpoint."""
+) -> Path | None:
+    """Train in the folder `run` with the `given` settings, and return any last checkpoint written."""
     imported = start is not None and start.endswith(".safetensors")
     settings, domain = settle(given, run, None if imported else start), DOMAINS[given["domain"]]
     domain.check(settings)
+    origin = _origin(data, start)
+    if saved := store.checkpoints(run):
+        before, finished = (
+            noted(saved[-1], "origin") or {},
+            recorded(saved[-1])[0] >= settings.steps,
+        )
+        if finished and before == origin:
+            say(f"{run} has finished already. Give more steps to go on.")
+            return None
+        if finished or (start and before.get("start", origin["start"]) != origin["start"]):
+            raise SharpjaxError(
+                f"{run} holds a run that has finished, or that began elsewhere. Name a new folder "
+                "for other data or another `start`, or give more `steps` to go on with it."
+            )
     first = _starting_prior(settings, domain, start) if start else None
-    course = domain.course(settings, data, run, start is not None and not imported, say)
-    held = Data(validation or "", hints=data.hints)
-    cases = domain.cases(held, VALIDATION_IMAGES) if validation else []
+    tuning, held = first is not None and not imported, Data(validation or "", hints=data.hints)
+    if tuning and not validation and domain.can_hold_out(data):
+        data, held = data._replace(part="most"), data._replace(part="rest")
+    course = domain.course(settings, data, run, tuning, say)
+    cases = domain.cases(held, VALIDATION_IMAGES) if held.source else []
     try:
-        return loop.train(settings, domain, course, run, first, cases, save_every, workers)
+        last = loop.train(settings, domain, course, run, first, cases, save_every, workers, origin)
     except (MemoryError, jax.errors.JaxRuntimeError) as error:
         if not isinstance(error, MemoryError) and "of memory" not in str(error):
             raise
@@ -52,6 +74,29 @@ def train_prior(
             f"A batch of {settings.batch} patches of {settings.patch[0]} x {settings.patch[1]} "
             "does not fit in memory. Lower `patch` or `batch`, or add `accumulate` or `remat`."
         ) from error
+    if (top := best(run)) and top != last:
+        say(f"the best on held-out images is {top}")
+    if start and tuning and cases and (score := noted(last, "validation")) is not None:
+        gain = score - validate(store.load_network(start), cases)[0]
+        verdict = "beats" if gain > 0 else "does not beat"
+        say(f"it {verdict} its start on {len(cases)} held-out images: {gain:+.2f} dB")
+    return last
+
+
+def _origin(data: Data, start: str | None) -> dict[str, str | None]:
+    """It tells one command's data and start from another's, and names no folder."""
+    files = [
+        f
+        for own in (data.source, data.pairs, data.photos)
+        if own
+        for f in files_in(Path(own), ("",))
+    ]
+    listing = repr([(file.name, file.stat().st_size) for file in files] or data.source)
+    first = start and (Path(start) if start.endswith(".safetensors") else store.locate(start))
+    return {
+        "data": hashlib.sha256(listing.encode()).hexdigest(),
+        "start": digest(first) if first and first.exists() else None,
+    }
 
 
 def settle(given: dict[str, Any], run: Path, start: str | None) -> Settings:
@@ -59,6 +104,8 @@ def settle(given: dict[str, Any], run: Path, start: str | None) -> Settings:
     if saved := store.checkpoints(run):
         return dataclasses.replace(recorded(saved[-1])[1], **given)
     chosen = (_inherited(start, given) if start else {}) | given
+    plain = all(chosen.get(name, own) == own for name, own in SHIPPED_KIND.items())
+    chosen.setdefault("through_solver", plain)
     return Settings(**_usual(chosen) | chosen)
 
 
@@ -84,7 +131,12 @@ def _inherited(start: str, given: dict[str, Any]) -> dict[str, Any]:
             )
     rate = (record or Settings(**_usual(fixed) | fixed)).learning_rate
     slower = {"learning_rate": min(FINE_TUNING["learning_rate"], rate)}
-    return fixed | FINE_TUNING | slower | {"levels": parent.levels}
+    return (
+        fixed
+        | FINE_TUNING
+        | slower
+        | {"levels": parent.levels, "through_solver": settles(parent) and given.get("rounds") != 0}
+    )
 
 
 def _starting_prior(settings: Settings, domain: Domain, start: str) -> NetworkPrior:

@@ -24,15 +24,13 @@ def tune_prior(
     output: Path | None,
     say: Callable[[str], None],
 ) -> None:
-    """Search, and save the result in the new folder `output` or else in the prior's own."""
+    """Search, and save the result in a new folder."""
     folder, prior = store.locate(name), store.load_network(name)
     solver = named_solver(method, steps, prior)
-    if output is None and folder.resolve().is_relative_to(store.SHIPPED.resolve()):
-        raise SharpjaxError(f"{name} is part of the package: name a folder for its copy with -o.")
-    if output is not None:
-        if output.exists():
-            raise SharpjaxError(f"{output} exists already. Name a new folder.")
-        refuse_overwrite([output], [])
+    output = output or Path(f"{Path(name)}-tuned")
+    if output.exists():
+        raise SharpjaxError(f"{output} exists already. Name a new folder.")
+    refuse_overwrite([output], [])
     problems = DOMAINS[prior.domain].cases(data, images)
     blind = sum(case.judge is not None for case in problems)
     say(f"{len(problems) - blind} images scored by PSNR, and {blind} on held-out k-space")
@@ -42,8 +40,5 @@ def tune_prior(
     found = {"step_size": tuned.step_size, "strength": tuned.strength}
     new = describe(in_full(prior.with_defaults(solver.name, found)))
     description = checkpoint.read_description(folder) | new
-    if output is None:
-        checkpoint.rewrite_description(folder, description)
-    else:
-        checkpoint.write(output, description, {"weights": weights_of(prior.network)})
-    say(f"wrote {output or folder}")
+    checkpoint.write(output, description, {"weights": weights_of(prior.network)})
+    say(f"wrote {output}")

@@ -16,16 +16,17 @@ from sharpjax._core import fourier
 from sharpjax.mri.calibration.coils import principal_coils
 
 SIDE, COILS, DEGREE = 40, 12, 10
-ROUNDS, ITERATIONS = 10, 20
+ROUNDS, ITERATIONS = 12, 20
 # Variances, over the brightest pixel's power: of the misfit in the first round and the last, and
 # at first of what changes. Later each pixel's is its neighbourhood's, and a floor of the mean.
-NOISE, FIRST, FLOOR = (4e-4, 3e-5), 0.02, 0.05
+NOISE, FIRST, FLOOR = (1e-4, 3e-6), 0.02, 0.05
 STIFFNESS = 1e-5
-LEVEL = 10
-KAPPA, ORDER = 0, 1e-6
+LEVEL = 10  # The variance of a course's mean, over that of its bends.
 # First guesses at each sample's course: the share of the series over which it bends, and how much
-# of it is rough. One is all but the average, as suits motion; the others follow a contrast.
-COURSES = ((3.0, 1.0), (0.6, 0.02), (0.3, 0.02))
+# of it is rough. One is all but the average, as suits motion; the others follow a contrast,
+# and are taken if they leave clearly fainter ghosts.
+CLEARLY = 1.25
+COURSES = ((3.0, 1.0), (1.5, 0.001), (0.6, 0.02), (0.3, 0.02))
 
 
 class Movie(NamedTuple):
@@ -49,7 +50,8 @@ def leading_component(frames: np.ndarray) -> np.ndarray:
     y = np.moveaxis(np.tensordot(mixing, frames / peak, (1, 1)), 0, 1)
     guesses = [_interpolated(y, measured, *course) for course in COURSES]
     fits = [_first_maps(np.tensordot(_components(k)[:, 0].conj(), k, 1), terms) for k in guesses]
-    weights, smooth = fits[best := int(np.argmin([fit[1] for fit in fits]))][0], guesses[best]
+    ghosts = [fit[1] * (CLEARLY if number else 1) for number, fit in enumerate(fits)]
+    weights, smooth = fits[best := int(np.argmin(ghosts))][0], guesses[best]
     size = np.float32(fourier.root_sum_of_squares(fourier.to_image(smooth).swapaxes(0, 1)).max())
     y, basis = y / size, _components(smooth)
     power = np.mean(np.sum(abs(np.tensordot(basis.conj().T, smooth / size, 1)) ** 2, 1), (1, 2))
@@ -59,7 +61,6 @@ def leading_component(frames: np.ndarray) -> np.ndarray:
         x, weights = _improved(y, measured, movie, weights, terms, noise)
         parts = np.tensordot((basis := _components(x)).conj().T, x, 1)
         local = ndimage.gaussian_filter(abs(parts) ** 2, (0, 1, 1))
-        local /= 1 + KAPPA * np.sum(abs(np.diff(basis, 2, 0)) ** 2, 0)[:, None, None]
         movie = Movie(x, basis, local + FLOOR * local.mean((1, 2), keepdims=True) + noise / 10)
     # What the model leaves is put back, so that ESPIRiT still sees a body that folds over.
     maps, course = np.tensordot(weights, terms, 1), basis[:, 0, None, None, None]
@@ -88,12 +89,14 @@ def _components(movie: np.ndarray) -> np.ndarray:
     """By falling power. Those that have none come by rising frequency."""
     flat = movie.reshape(len(movie), -1)
     steps, power = np.diff(np.eye(len(flat), dtype=np.float32), axis=0), flat @ flat.conj().T
-    return np.asarray(np.linalg.eigh(ORDER * power.trace().real * (steps.T @ steps) - power)[1])
+    return np.asarray(np.linalg.eigh(1e-6 * power.trace().real * (steps.T @ steps) - power)[1])
 
 
 def _terms(shape: tuple[int, ...]) -> np.ndarray:
     """Polynomials (term, row, column), each of the size that a map is expected to hold of it."""
-    rows, columns = (np.polynomial.legendre.legvander(np.linspace(-1, 1, n), DEGREE).T for n in shape)
+    rows, columns = (
+        np.polynomial.legendre.legvander(np.linspace(-1, 1, n), DEGREE).T for n in shape
+    )
     pairs = [(i, j) for i, j in np.ndindex(DEGREE + 1, DEGREE + 1) if i + j <= DEGREE]
     return np.array([np.outer(rows[i], columns[j]) / (1 + (i + j) ** 3) for i, j in pairs], "c8")
 
@@ -136,7 +139,9 @@ def _improved(
 
     def back(coils: np.ndarray) -> np.ndarray:
         frames = scale * np.tensordot(basis.conj().T, (maps.conj() * coils).sum(1), 1)
-        return np.append(frames, (x.conj()[:, None] * coils).sum(0).reshape(len(maps), -1) @ white.T)
+        return np.append(
+            frames, (x.conj()[:, None] * coils).sum(0).reshape(len(maps), -1) @ white.T
+        )
 
     def prior(frames: np.ndarray, own: np.ndarray) -> np.ndarray:
         return np.append(noise * scale**2 / variance * frames, own @ penalty)

@@ -34,6 +34,10 @@ FORMAT = 2
 COILS = 12
 
 
+def slice_cache() -> Path:
+    return cache_folder() / "slices"
+
+
 def raw_slices(
     folder: Path, pairs: Path | None, hints: Hints, most: int | None = None
 ) -> Sequence[RawSlice]:
@@ -119,12 +123,12 @@ def _entry(scans: list[Cartesian], index: int, how: object) -> Path:
     files = [file.resolve() for own in scans for file in files_of(own.scan.path)]
     stamps = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
     digest = hashlib.sha256(repr((FORMAT, __version__, stamps, how)).encode()).hexdigest()
-    return cache_folder() / "slices" / f"{digest[:24]}-{index}.npz"
+    return slice_cache() / f"{digest[:24]}-{index}.npz"
 
 
 def _write(entry: Path, arrays: packing.Arrays) -> None:
     try:
-        entry.parent.mkdir(parents=True, exist_ok=True)
+        entry.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError as error:
         raise SharpjaxError(
             f"Cannot keep calibrated slices in {entry.parent}: {error.strerror}. Set "

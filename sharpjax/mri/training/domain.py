@@ -13,7 +13,7 @@ from sharpjax.io.datasets import files_in, spread
 from sharpjax.io.pictures.datasets import read_photos
 from sharpjax.io.scans.formats import SUFFIXES
 from sharpjax.mri.training.cases import magnitude_case, raw_case
-from sharpjax.mri.training.corpus import raw_slices, reference_planes
+from sharpjax.mri.training.corpus import raw_slices, reference_planes, slice_cache
 from sharpjax.mri.training.end_to_end import spicer_loss, supervised_loss
 from sharpjax.mri.training.estimates import estimates
 from sharpjax.mri.training.measurements import MeasurementStrips
@@ -21,16 +21,18 @@ from sharpjax.mri.training.pairs import measurement_loss
 from sharpjax.mri.training.patches import ScanPatches, planes_of
 from sharpjax.mri.training.problems import ScanProblems
 from sharpjax.mri.training.scanner import scanned
-from sharpjax.mri.training.volumes import VOLUMES, balanced, read_parts, read_slices
+from sharpjax.mri.training.volumes import VOLUMES, balanced, read_parts
 from sharpjax.priors.images.complex import ComplexImages
 from sharpjax.training.batches import Sampler
 from sharpjax.training.domain import Course, Data, Defaults, Domain, Loss, Scene
 from sharpjax.training.settings import LARGE_ADMS, Settings
 from sharpjax.training.validation import Case
 
+HELD_OUT = 8  # One image in this many.
+
 
 class Scans(Domain):
-    """Complex MR images, from NIfTI volumes or raw scans."""
+    """Complex MR images, from NIfTI, DICOM, pictures or raw scans."""
 
     defaults: ClassVar[Defaults] = {
         "fast": {
@@ -86,7 +88,11 @@ class Scans(Domain):
     def usual(self, chosen: dict[str, Any]) -> dict[str, Any]:
         if chosen.get("network") in LARGE_ADMS:
             return {"patch": (320, 320)}
-        return {"patch": (32, 160)} if chosen.get("through_solver") else {}
+        shipped = {"widths": (32, 64, 96), "blocks": (1, 1, 2), "levels": (0.003, 0.5)}
+        return {"patch": (32, 160), **shipped} if chosen.get("through_solver") else {}
+
+    def can_hold_out(self, data: Data) -> bool:
+        return _holds_volumes(Path(data.source))
 
     def scene(self, x: Array, key: Array) -> Scene:
         return scanned(x, key)
@@ -111,10 +117,13 @@ class Scans(Domain):
                     f"{folder} holds images, which are references. `pairs` and `split` take raw "
                     "scans."
                 )
-            parts = [[planes_of(image, level=1) for image in part] for part in read_parts(folder)]
+            parts = [
+                [planes_of(image, level=1) for image in part] for part in _parts(folder, data.part)
+            ]
             say(f"{sum(map(len, parts))} slices and {len(photos)} photographs")
             planes = balanced(parts)
             return lambda step, prior: examples(planes)
+        say(f"calibrated slices, which show the patients, are kept in {slice_cache()}")
         if settings.supervision == "references":
             images = reference_planes(folder, data.hints)
             say(f"{len(images)} raw slices and {len(photos)} photographs")
@@ -129,10 +138,19 @@ class Scans(Domain):
 
     def cases(self, data: Data, count: int) -> list[Case]:
         if _holds_volumes(folder := Path(data.source)):
-            images = spread(list(read_slices(folder)), count)
+            images = spread([image for part in _parts(folder, data.part) for image in part], count)
             return [magnitude_case(image, seed) for seed, image in enumerate(images)]
         slices = spread(raw_slices(folder, None, data.hints, count), count)
         return [raw_case(raw, seed) for seed, raw in enumerate(slices)]
+
+
+def _parts(folder: Path, which: str) -> list[list[np.ndarray]]:
+    """What is held out is the end of each subfolder, since neighbouring slices are alike."""
+    parts = read_parts(folder)
+    cuts = [len(part) - len(part) // HELD_OUT * (which != "all") for part in parts]
+    return [
+        part[cut:] if which == "rest" else part[:cut] for part, cut in zip(parts, cuts, strict=True)
+    ]
 
 
 def _holds_volumes(folder: Path) -> bool:

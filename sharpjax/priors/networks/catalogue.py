@@ -6,11 +6,12 @@ from typing import Any
 from flax import nnx
 
 from sharpjax.priors.networks.adm import ADM, Layout
+from sharpjax.priors.networks.own import Own
 from sharpjax.priors.networks.swinir import SwinIR
 from sharpjax.priors.networks.unet import UNet
 from sharpjax.priors.networks.varnet import VarNet
 
-Network = UNet | ADM | VarNet | SwinIR
+Network = UNet | ADM | VarNet | SwinIR | Own
 Sizes = dict[str, Any]
 PAPER_MULTIPLIERS = (1, 1, 2, 2, 4, 4)
 
@@ -48,6 +49,8 @@ PRESETS = {
 
 def describe(network: Network) -> Sizes:
     """A network's kind and sizes, ready for JSON."""
+    if isinstance(network, Own):
+        return {"kind": "own"}
     if isinstance(network, ADM):
         return _adm(network.layout)
     if isinstance(network, VarNet):
@@ -64,6 +67,8 @@ def build(description: Sizes, inputs: int, outputs: int, seed: int) -> Network:
         for name, value in description.items()
     }
     kind, rngs = sizes.pop("kind"), nnx.Rngs(seed)
+    if kind == "own":
+        return Own(sizes["module"], inputs, outputs, rngs)
     if kind == "adm":
         return ADM(inputs, outputs, Layout(**sizes), rngs)
     if kind == "varnet":

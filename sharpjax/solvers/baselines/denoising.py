@@ -32,7 +32,7 @@ class PnPFISTA(Annealed):
     ) -> tuple[Array, Triple]:
         before, v, t = carried
         z = v - problem.data_gradient(v) / problem.gain
-        clean = problem.prior.denoise(z, problem.A, self.level(problem, index), key)
+        clean = problem.denoise(z, self.level(problem, index), key)
         x = z + jnp.minimum(self.firmness(problem) / problem.gain, 1) * (clean - z)
         following = (1 + jnp.sqrt(1 + 4 * t**2)) / 2
         return x, (x, x + (t - 1) / following * (x - before), following)
@@ -57,7 +57,7 @@ class PnPADMM(Annealed):
     ) -> tuple[Array, Triple]:
         (x, z, u), level = carried, self.level(problem, index)
         x = problem.data_step(z - u, self.coupling(problem, level), self.cg_steps, x)
-        z = problem.prior.denoise(x + u, problem.A, level, key)
+        z = problem.denoise(x + u, level, key)
         return z, (x, z, u + x - z)
 
 
@@ -75,7 +75,7 @@ class DPIR(Annealed):
     def advance(self, problem: Problem, carried: Array, index: Array, key: Array) -> Pair:
         level = self.level(problem, index)
         x = problem.data_step(carried, self.coupling(problem, level), self.cg_steps, carried)
-        z = problem.prior.denoise(x, problem.A, level, key)
+        z = problem.denoise(x, level, key)
         return z, z
 
 
@@ -96,7 +96,7 @@ class RED(Annealed):
     def advance(self, problem: Problem, carried: Array, index: Array, key: Array) -> Pair:
         x, (noise_key, view_key) = carried, jax.random.split(key)
         level, weight = self.level(problem, index), self.firmness(problem)
-        clean = problem.prior.denoise(self.shown(x, level, noise_key), problem.A, level, view_key)
+        clean = problem.denoise(self.shown(x, level, noise_key), level, view_key)
         gradient = problem.data_gradient(x) + weight * (x - clean)
         x = x - self.rate / (problem.gain + weight) * gradient
         return x, x

@@ -84,7 +84,7 @@ class DDS(Corrector):
     def descend(
         self, problem: Problem, x: Array, sigma: Array, following: Array, n: Array, key: Array
     ) -> tuple[Array, Array]:
-        clean = problem.prior.denoise(x, problem.A, sigma, key)
+        clean = problem.denoise(x, sigma, key)
         x0 = problem.data_step(clean, self.coupling(problem, jnp.ones(())), self.cg_steps, clean)
         return clean, self.renoised(x0, (x - clean) / sigma, n, following)
 
@@ -102,7 +102,7 @@ class DDNM(Corrector):
     def descend(
         self, problem: Problem, x: Array, sigma: Array, following: Array, n: Array, key: Array
     ) -> tuple[Array, Array]:
-        clean = problem.prior.denoise(x, problem.A, sigma, key)
+        clean = problem.denoise(x, sigma, key)
         x0 = problem.data_step(clean, self.coupling(problem, following), self.cg_steps, clean)
         return clean, self.renoised(x0, (x - clean) / sigma, n, following)
 
@@ -120,7 +120,7 @@ class DiffPIR(Corrector):
     def descend(
         self, problem: Problem, x: Array, sigma: Array, following: Array, n: Array, key: Array
     ) -> tuple[Array, Array]:
-        clean = problem.prior.denoise(x, problem.A, sigma, key)
+        clean = problem.denoise(x, sigma, key)
         x0 = problem.data_step(clean, self.coupling(problem, sigma), self.cg_steps, clean)
         return clean, self.renoised(x0, (x - x0) / sigma, n, following)
 
@@ -139,7 +139,7 @@ class DPS(Sampler):
         self, problem: Problem, x: Array, sigma: Array, following: Array, n: Array, key: Array
     ) -> tuple[Array, Array]:
         def misfit(x: Array) -> tuple[Array, Array]:
-            clean = problem.prior.denoise(x, problem.A, sigma, key)
+            clean = problem.denoise(x, sigma, key)
             residual = problem.A(clean) - problem.y
             return safe_sqrt(inner(residual, residual)), clean
 

@@ -1,0 +1,1 @@
+"""Reconstruct scans that arrive by ISMRMRD's streaming protocol."""
