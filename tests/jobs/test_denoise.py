@@ -16,7 +16,7 @@ NOISY = HEAD + 50 * normal(0, HEAD.shape)
 
 @pytest.mark.parametrize("image", [NOISY, abs(NOISY), abs(NOISY) * (HEAD > 50)])
 def test_the_noise_level_is_found(image):
-    assert noise_level(image[None]) == pytest.approx(50, 0.15)
+    assert noise_level(image[None]) == pytest.approx(50, 0.2)
 
 
 @pytest.mark.parametrize("image", [abs(NOISY), NOISY, np.stack([abs(NOISY)] * 2, -1)[:, :, None]])

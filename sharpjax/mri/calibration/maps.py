@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from sharpjax._core import fourier
+from sharpjax.mri.calibration import edges
 from sharpjax.mri.calibration.espirit import KERNELS, choose_kernel, eigenmaps
 from sharpjax.mri.report import Report
 from sharpjax.operators.kspace_noise import kspace_noise
@@ -36,16 +37,17 @@ def estimate_maps(y: np.ndarray, sets: int | None, report: Report, stray: float 
     noise = np.float32(np.hypot(kspace_noise(y), stray))
     maps, values = map(np.asarray, eigenmaps(y, sets or 2, kernel, noise))
     # Where the second eigenvalue is near 1, one set of maps cannot explain the calibration data.
-    if sets == 1 or not (twofold := values[1] > FOLDED_EIGENVALUE).any():
-        return Estimate(maps[: sets or 1], narrow)
     coils = fourier.to_image(y * _centre(fourier.sampled(y))[None])
     power = fourier.root_sum_of_squares(coils) ** 2
     power, unit = power / (power.max() or 1), np.sqrt(power.max()) or 1
+    one = edges.continued(maps[0], power)[None]
+    if sets == 1 or not (twofold := values[1] > FOLDED_EIGENVALUE).any():
+        return Estimate(maps if sets == 2 else one, narrow)
     # Motion copies the body all along the phase axis, and leaves the rows beside it empty.
     across = twofold.mean(1) > 0.9
     ghosts = bool(power[across].sum() > 0.5 * power.sum() and not across.all())
     if sets is None and (ghosts or not _crosses_the_edge(twofold, power)):
-        return Estimate(maps[:1], narrow, ghosts)
+        return Estimate(one, narrow, ghosts)
     if sets is None:
         second = abs(np.sum(maps[1].conj() * coils, 0) / unit) ** 2 * twofold
         folds = second[MARGIN:-MARGIN, MARGIN:-MARGIN].sum() > SECOND_SHARE * power.sum()
