@@ -5,11 +5,10 @@ blend the two sides. A body that comes that close is given maps continued from f
 """
 
 import numpy as np
-from scipy import ndimage
 
 from sharpjax.mri.calibration.espirit import interpolation
 
-GRID = 48
+GRID = 40
 BAND = 0.05, 0.09  # In fields of view from the edge: all wrong, and all right.
 REACH, DEGREE, RIDGE = 0.09, 3, 1e-4  # The fit spans about as far as it must reach.
 FAINT = 0.01  # Of the peak power: below, a map is mostly noise.
@@ -31,8 +30,15 @@ def continued(maps: np.ndarray, power: np.ndarray) -> np.ndarray:
     gram = np.array([[moment(weights, i + k, j + m) for k, m in terms] for i, j in terms]).transpose(2, 3, 0, 1)
     gram += (RIDGE * gram[..., :1, :1] * np.diag([i + j for i, j in terms]) + 1e-30 * np.eye(len(terms)))
     first = np.linalg.inv(gram)[..., 0]
-    fitted = sum(first[..., n] * moment(weights * maps[:, *coarse], *term) for n, term in enumerate(terms))
-    rows, columns = (interpolation(p, n).astype("f4") for p, n in zip(places, power.shape, strict=True))
-    fitted = rows @ (fitted / (np.linalg.norm(fitted, axis=0) + 1e-30)).astype(np.complex64) @ columns.T
+    # A map's phase is the image's, and need not be smooth. That of two coils' product is.
+    own = maps[:, *coarse]
+    products = weights * own[:, None] * own.conj()
+    fitted = sum(first[..., n] * moment(products, *term) for n, term in enumerate(terms))
+    for _ in range(3):
+        own = np.sum(fitted * own, 1)
+        own /= np.linalg.norm(own, axis=0) + 1e-30
+    rows, columns = (interpolation(p, n).astype("c8") for p, n in zip(places, power.shape, strict=True))
+    fitted = rows @ own.astype(np.complex64) @ columns.T
+    fitted *= np.exp(1j * np.angle(np.sum(fitted.conj() * maps, 0)))
     mended = inside * maps + (1 - inside) * fitted
     return np.asarray(mended / (np.linalg.norm(mended, axis=0) + 1e-30), np.complex64)
