@@ -24,7 +24,8 @@ from sharpjax.mri.training.cases import magnitude_case
 from sharpjax.mri.training.volumes import read_slices
 from sharpjax.training.validation import Case, answer
 
-SMOKE = ("{data} 0 0",)
+SMOKE = ("{data} 1 0",)
+NEEDS = ("bart", "scico")
 SIDE = 128
 A = sharpjax.SuperResolution(sharpjax.gaussian_kernel(1.25), 2)
 

@@ -22,6 +22,9 @@ def write_all(folder: Path) -> None:
     write_scans(folder / "scans")
     write_kernels(folder / "kernels")
     write_trajectories_and_cine(folder)
+    (folder / "volumes").mkdir(exist_ok=True)
+    head = np.float32(resize(head_image(), (32, 32))[None] * np.hanning(18)[1:-1, None, None])
+    nibabel.save(nibabel.Nifti1Image(head, np.eye(4)), folder / "volumes" / "head_t1.nii.gz")
 
 
 def write_samples(folder: Path) -> None:

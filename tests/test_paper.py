@@ -2,6 +2,7 @@
 
 import functools
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -12,7 +13,6 @@ import pytest
 from click.testing import CliRunner
 from helpers import error, head_kspace, normal, rss
 from scipy import stats
-from sharpjax.mri.stages import Solved
 
 import sharpjax
 from experiments import stand_in
@@ -28,6 +28,7 @@ from experiments.paper.scans import Scans
 from experiments.paper.search import search
 from experiments.paper.tables import TABLES
 from experiments.paper.variants import configured
+from sharpjax.mri.problem import Solved
 from sharpjax.solvers.names import METHODS
 
 TRAINED = Networks(SCALES["cpu"], None, COMMITTED, None)
@@ -52,10 +53,14 @@ def scans(tmp_path_factory):
 
 def test_the_pages_are_what_the_results_give():
     docs = Path(__file__).parents[1] / "docs"
-    names = ("results", "ablations", "experiments")
-    pages = "".join((docs / f"{name}.md").read_text("utf-8") for name in names)
-    for name, part in report.sections(RESULTS, TRAINED.finished()).items():
-        assert part in pages, name
+    page = (docs / "paper.md").read_text("utf-8")
+    sections, shown = (
+        report.sections(RESULTS, TRAINED.finished()),
+        re.findall("<!-- (.*) -->", page),
+    )
+    assert len(shown) > 10
+    for name in set(shown) - {"end"}:
+        assert sections[name] in page, name
 
 
 def test_the_tables_hold_every_method_and_every_published_row():
@@ -192,7 +197,7 @@ def test_a_run_resumes_and_refuses_other_data(tmp_path):
     results.write("cg-sense", whole | {"scores": whole["scores"] | begun})
     assert run().output.count("cg-sense;") == 1
     assert results.read("cg-sense") == whole
-    assert f"{np.mean(whole['scores'][last]['psnr']):.2f}" in (tmp_path / "results.md").read_text()
+    assert f"{np.mean(whole['scores'][last]['psnr']):.2f}" in (tmp_path / "paper.md").read_text()
     (tmp_path / "data" / "brains" / "test" / "more.nii").touch()
     assert "other files" in run().output
 

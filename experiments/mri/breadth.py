@@ -21,6 +21,7 @@ from sharpjax._core import fourier
 from sharpjax.mri.simulation import coil_maps
 
 SMOKE = ("{data} 1",)
+NEEDS = ("bart",)
 RAW = ("brain_t1", "brain_mprage", "head_sagittal", "fruit", "phantom_resolution", "phantom_disc")
 IMAGES = ("image_kidney_echoes", "image_heart", "image_neck")
 MASKS = ((4, "uniform"), (6, "random"))

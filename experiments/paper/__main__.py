@@ -41,7 +41,7 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 @click.option("--retrain", is_flag=True, help="For cpu: do not use the committed networks.")
 @click.option("--retune", is_flag=True, help="For cpu: do not use the committed searches.")
 @click.option("--results", type=FOLDER, help="For the JSON results. [OUTPUT/results]")
-@click.option("--docs", type=FOLDER, help="For results.md and its figure. [OUTPUT]")
+@click.option("--docs", type=FOLDER, help="For paper.md and its figure. [OUTPUT]")
 @click.option("--only", multiple=True, help="Run only this row or network. May be repeated.")
 @click.option(
     "--images", type=click.IntRange(2), help="Score only so many of each column, for now."
@@ -126,10 +126,7 @@ def run(
     if "leads" in parts and (gaps := report.by_size(results, networks.finished())):
         figures.leads(gaps, docs / "results-leads.png")
     sections = report.sections(results, networks.finished())
-    write_page(docs / "results.md", sections)
-    for page in (docs / "ablations.md", docs / "experiments.md"):
-        if page.exists():
-            write_page(page, sections)
+    write_page(docs / "paper.md", sections)
 
 
 def _installed(name: str) -> bool:

@@ -12,7 +12,7 @@ class Claim(NamedTuple):
     """That ShaRP beats the best of the `rivals`, over these columns and on real scans.
 
     Attributes:
-        sharp: its rows, with Algorithm 1 and then with the default solver.
+        sharp: its rows, with Algorithm 1 and then in the ADMM form.
         rivals: rows; or, after a hyphen, a suffix to ShaRP's own row.
         real: the rivals on real scans.
     """
@@ -62,9 +62,8 @@ def verdicts(results: Results) -> str:
     lines = []
     for number, claim in enumerate(CLAIMS, 1):
         simulated = _judged(results, claim, claim.rivals, claim.columns)
-        real = (
-            f" On real scans it {_judged(results, claim, claim.real, REAL)}." if claim.real else ""
-        )
+        real = _judged(results, claim, claim.real, REAL) if claim.real else MISSING
+        real = "" if MISSING in real else f" On real scans it {real}."
         lines.append(f"{number}. *{claim.text}.* In simulation this {simulated}.{real}")
     return "\n".join(lines)
 
@@ -76,7 +75,7 @@ def verdict(lead: float, margin: float) -> str:
 def _judged(results: Results, claim: Claim, rivals: tuple[str, ...], columns: list[Setting]) -> str:
     """The least lead over any rival, for each solver."""
     parts, named = [], ""
-    for name, solver in zip(claim.sharp, ("Algorithm 1", "the default solver"), strict=False):
+    for name, solver in zip(claim.sharp, ("Algorithm 1", "the ADMM form"), strict=False):
         others = [name + rival if rival.startswith("-") else rival for rival in rivals]
         gaps = {other: results.gap(name, other, columns) for other in others}
         if None in gaps.values():

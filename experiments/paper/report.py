@@ -85,7 +85,7 @@ def ablations(results: Results) -> str:
         return _changed(results, base + end, base, count) if base + end in ROWS else ""
 
     lines = [[text, *(cell(base, end) for base in bases)] for text, end in ABLATIONS.items()]
-    return _markdown([f"change, n = {count}", "Algorithm 1", "default solver"], lines)
+    return _markdown([f"change, n = {count}", "Algorithm 1", "ADMM form"], lines)
 
 
 def rivals(results: Results) -> str:

@@ -71,7 +71,7 @@ _PLAIN |= {"final_coupling": 20, "final_coupling_per_noise": 0, "least_coupling"
 
 STEPS, PAPER_STEPS, RATE = 100, 300, 2 * MOST  # Of the methods that take gradient steps.
 _GRADIENT, _GIVEN = {"steps": PAPER_STEPS, "step_size": RATE}, {"own_maps": False}
-_ONE, _DEFAULT = "ShaRP, Algorithm 1", "ShaRP, default solver"
+_ONE, _DEFAULT = "ShaRP, Algorithm 1", "ShaRP, ADMM form"
 _D, _DM, _R = "mri-mild", "mri-diffusion", "mri-restorer"
 
 ROWS = {
@@ -131,11 +131,11 @@ ROWS |= {
     "varnet-given": _anew("varnet", "E2E-VarNet, given the maps", **_GIVEN),
     "spicer-given": _anew("spicer", "SPICER, given the maps", **_GIVEN),
     "sharp-denoiser": _anew("sharp", "Algorithm 1 with the denoiser", _D),
-    "fast-denoiser": _anew("fast", "The default solver with the denoiser", _D),
+    "fast-denoiser": _anew("fast", "The ADMM form with the denoiser", _D),
     "fast-solver-denoiser": _anew("fast-solver", "The denoiser, trained alike", f"{_D}-solver"),
     "sharp-literal": _anew("sharp", "Algorithm 3 as printed, in Algorithm 1", f"{_R}-literal"),
     "sharp-self": _anew("sharp", "Rounds, in Algorithm 1", f"{_R}-self"),
-    "fast-self": _anew("fast", "Rounds, in the default solver", f"{_R}-self"),
+    "fast-self": _anew("fast", "Rounds, in the ADMM form", f"{_R}-self"),
     "sharp-constant": _anew("sharp", **_CONSTANT),
     "photo-sharp-constant": _anew("photo-sharp", "The same with a constant sigma", **_CONSTANT),
     "sharp-even-step": _borrowing("sharp", late_step=1.0),
@@ -153,7 +153,7 @@ ROWS |= {
     "drp-authors": _anew("drp", "Its authors' settings", mu=0.1, weight=0.05, cg_steps=3),
     "drp-damped": _borrowing("drp", mu=1.0, label="`mu` 1"),
 }
-for _name, _label in (("sharp", "Algorithm 1"), ("fast", "The default solver")):
+for _name, _label in (("sharp", "Algorithm 1"), ("fast", "The ADMM form")):
     ROWS[f"{_name}-alpha-0"] = _anew(_name, f"{_label} with H = I", alpha=0.0)
     ROWS[f"{_name}-alpha-0.75"] = _anew(_name, alpha=0.75)
     ROWS[f"{_name}-paper-form"] = _anew(_name, network=f"{_R}-paper-form")

@@ -75,7 +75,7 @@ LEADS = {
     "Algorithm 1 over PnP-ADMM": ("sharp", "pnp-admm"),
     "Algorithm 1 over itself with H = I": ("sharp", "sharp-alpha-0"),
     "Algorithm 1 over itself with the denoiser": ("sharp", "sharp-denoiser"),
-    "the default solver over itself with the denoiser": ("fast", "fast-denoiser"),
+    "the ADMM form over itself with the denoiser": ("fast", "fast-denoiser"),
 }
 # Each condition is a suffix to both rows of a lead, and a column.
 CONDITIONS = {
