@@ -1,8 +1,8 @@
 """A learned peer: SCICO's pretrained `dncnn17N` in annealed plug-and-play ADMM.
 
-SCICO pins an older JAX, so only its weights are read: pip install --no-deps scico. They are for grey
-pictures in 0..1, and are told the noise level. Each channel is denoised by itself. A complex image
-first has its smooth phase taken out, which our own network's has too.
+SCICO pins an older JAX, so only its weights are read: pip install --no-deps scico. They are for
+grey pictures in 0..1, and are told the noise level. Each channel is denoised by itself. A complex
+image first has its smooth phase taken out, which our own network's has too.
 """
 
 import functools

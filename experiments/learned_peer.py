@@ -79,9 +79,8 @@ def main(data: str, scans: str = "11", photos: str = "12") -> None:
             for _, y, x in cases
         ]
         leads = compare("scans, PSNR", pairs, peers.psnr)
-        print(
-            f"lead: median {np.median(leads):+.2f}, least {leads.min():+.2f}, mean {breadth.paired(leads)}"
-        )
+        print(f"lead: median {np.median(leads):+.2f}, least {leads.min():+.2f}")
+        print(f"lead: mean {breadth.paired(leads)}", flush=True)
     if int(photos):
         solver = tuned(photographs(Path(data, "photos", "validation"), 2, 64))
         methods = (sharpjax.load_prior("photo"), sharpjax.FastShaRP()), (dncnn.prior(), solver)

@@ -19,6 +19,7 @@ from experiments.size import sized
 from experiments.speed.timing import seconds
 from sharpjax._core import fourier
 from sharpjax.mri.masks import poisson_mask
+from sharpjax.mri.problem import Problem
 from sharpjax.solvers.fast import for_speed
 
 SMOKE = ("{data}",)
@@ -41,6 +42,16 @@ def head(data: Path) -> np.ndarray:
     return volume / volume.max()
 
 
+def scored(problem: Problem, A: sharpjax.Operator, truth: np.ndarray) -> tuple[float, float]:
+    """The PSNR inside the head, and the seconds."""
+    prior = sharpjax.load_prior("mri")
+    given = (problem.y, A, prior, jax.random.key(0))
+    named = {"solver": for_speed(sharpjax.FastShaRP().tuned(prior)), "noise": problem.noise}
+    compiled, x = jax.jit(sharpjax.solve).lower(*given, **named).compile(), []
+    spent = seconds(lambda: x.append(np.asarray(compiled(*given, **named))))
+    return -10 * np.log10(np.mean((abs(problem.finish(x[0])) - truth)[truth > 0.08] ** 2)), spent
+
+
 def main(data: str) -> None:
     slab = fourier.centred(whole := head(Path(data)), (sized(32, 12), *whole.shape[1:]))
     full = fourier.to_kspace(coils(slab.shape, 8) * slab, SPACE)
@@ -50,30 +61,12 @@ def main(data: str) -> None:
     masks = {
         "a 3 x 2 lattice": centre | ((columns % 2 == 0) & ((rows[:, None] + columns // 2) % 3 == 0))
     }
-    masks |= sized(
-        {"Poisson discs, 9x": lambda: poisson_mask(np.ones_like(centre), 9, centre_fraction=0.15)},
-        {},
-    )
-    prior, solve = sharpjax.load_prior("mri"), jax.jit(sharpjax.solve)
-    solver = for_speed(sharpjax.FastShaRP().tuned(prior))
+    if sized(True, False):
+        masks["Poisson discs, 9x"] = poisson_mask(np.ones_like(centre), 9, centre_fraction=0.15)
     for name, mask in masks.items():
-        (problem,) = sharpjax.problems(
-            full * (mask() if callable(mask) else mask), axes="coil,readout,phase,partition"
-        )
-        found = []
-        for A in (problem.A, dataclasses.replace(problem.A, planes=problem.A.planes[:1])):
-            given = (problem.y, A, prior, jax.random.key(0))
-            compiled, x = solve.lower(*given, solver=solver, noise=problem.noise).compile(), []
-            spent = seconds(
-                lambda: x.append(np.asarray(compiled(*given, solver=solver, noise=problem.noise)))
-            )  # noqa: B023
-            found.append(
-                (
-                    -10 * np.log10(np.mean((abs(problem.finish(x[0])) - slab)[slab > 0.08] ** 2)),
-                    spent,
-                )
-            )
-        (drawn, slow), (fixed, quick) = found
+        (problem,) = sharpjax.problems(full * mask, axes="coil,readout,phase,partition")
+        one = dataclasses.replace(problem.A, planes=problem.A.planes[:1])
+        (drawn, slow), (fixed, quick) = (scored(problem, A, slab) for A in (problem.A, one))
         print(f"{name}: {drawn - fixed:+.2f} dB, in {slow / quick:.2f} times the time", flush=True)
 
 

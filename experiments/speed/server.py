@@ -150,9 +150,8 @@ def endurance(port: int, process: psutil.Process, folder: Path, count: int) -> N
     with ThreadPoolExecutor(4) as clients:
         same, memory = zip(*clients.map(again, range(count)), strict=True)
     least = min(peers.psnr(x, peers.combined(k)) for x, k in zip(first, full, strict=True))
-    print(
-        f"{sum(same)} of {count} images as alone (from {least:.1f} dB); {memory[count // 4]:.0f} MB after a quarter, {memory[-1]:.0f} MB at the end"
-    )
+    print(f"{sum(same)} of {count} images as alone (from {least:.1f} dB)")
+    print(f"{memory[count // 4]:.0f} MB after a quarter, {memory[-1]:.0f} MB at the end")
 
 
 def main(data: str, scans: str = "200", plot: str = "") -> None:
@@ -179,9 +178,8 @@ def main(data: str, scans: str = "200", plot: str = "") -> None:
         for quality in sized(("fast", "default"), ("fast",)):
             streamed(port, single, quality)
             note("warm server", quality, *streamed(port, whole, quality)[::2])
-            print(
-                f"  from a slice's last line to its image: {streamed(port, single, quality)[1]:.2f} s"
-            )
+            delay = streamed(port, single, quality)[1]
+            print(f"  from a slice's last line to its image: {delay:.2f} s")
         endurance(port, process, brains, int(scans))
     if plot:
         axes = (figure := Figure((6, 3.4), layout="constrained")).subplots()

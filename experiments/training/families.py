@@ -108,10 +108,8 @@ def main(data: str, steps: str = "500", scans: str = "11", start: str = "mri") -
                 for _, y, truth in breadth.cases(Path(data), int(scans))
             ]
         )
-        print(
-            f"{name}: {scores[name].mean():.2f} dB; over H = I {breadth.paired(scores[name] - scores['H = I'])}",
-            flush=True,
-        )
+        lead = breadth.paired(scores[name] - scores["H = I"])
+        print(f"{name}: {scores[name].mean():.2f} dB; over H = I {lead}", flush=True)
 
 
 if __name__ == "__main__":

@@ -12,8 +12,8 @@ sampling_options = options(
     click.option(
         "--trajectory-units",
         type=click.Choice(["pixel", "fov", "radian", "metre", "edge"]),
-        help="Cycles per pixel, cycles per field of view, radians per pixel, cycles per metre, or any units in which "
-        "its farthest point is the edge of k-space. [by its reach]",
+        help="Cycles per pixel, cycles per field of view, radians per pixel, cycles per metre, "
+        "or any units in which its farthest point is the edge of k-space. [by its reach]",
     ),
     click.option("--matrix", type=int, help="The side of such a scan's image. [by the trajectory]"),
     click.option(

@@ -46,7 +46,8 @@ def _choice(name: str, help: str) -> Any:
 @click.option(
     "--through-solver/--no-through-solver",
     default=None,
-    help="Learn to reconstruct, on problems drawn at random, as well as to restore. [as the start did; else on for the unet, given references]",
+    help="Learn to reconstruct, on problems drawn at random, as well as to restore. "
+    "[as the start did; else on for the unet, given references]",
 )
 @click.option("--unroll", type=int, help="The solver's steps that the gradient passes. [6]")
 @click.option("--longest", type=int, help="The most steps of a run, with those before. [24]")

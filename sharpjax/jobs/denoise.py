@@ -29,9 +29,8 @@ def denoise(
         if not np.isfinite(volumes).all():
             raise SharpjaxError(f"{source} holds NaN or infinite values. Set them to zero.")
         level = noise_level(volumes.reshape(-1, *volumes.shape[2:])) if noise is None else noise
-        say(
-            f"{series.name}: noise level {level:.3g}, {'estimated' if noise is None else 'as given'}"
-        )
+        source_of_level = "estimated" if noise is None else "as given"
+        say(f"{series.name}: noise level {level:.3g}, {source_of_level}")
         if not level:
             return volumes
         # The prior knows a range of noise levels, beside images of one size.

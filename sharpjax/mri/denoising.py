@@ -71,7 +71,7 @@ def denoised(
 
 @functools.partial(jax.jit, static_argnums=4)
 def _plane(image: Array, noise: Array, prior: Prior, key: Array, views: int) -> Array:
-    """The mean of a few shifted and flipped views. A magnitude is lent the noise of the other part."""
+    """The mean of a few shifted and flipped views. A magnitude is lent imaginary noise."""
     lent = 0j if jnp.iscomplexobj(image) else 1j * noise * noise_like(key, image)
 
     def view(number: Array) -> Array:

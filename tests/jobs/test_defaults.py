@@ -182,7 +182,8 @@ def test_solve_names_arrays_that_contradict_each_other(mri_prior, y, mask, words
 
 
 def test_flag_29_marks_image_lines_and_the_table_moves_the_image(tmp_path):
-    table = "<measurementInformation><relativeTablePosition><x>0</x><y>0</y><z>-90</z></relativeTablePosition></measurementInformation><encoding>"
+    table = "<relativeTablePosition><x>0</x><y>0</y><z>-90</z></relativeTablePosition>"
+    table = f"<measurementInformation>{table}</measurementInformation><encoding>"
     xml = header((48, 40, 1), vendor="SIEMENS")
     own = [readout(FULL[..., j], [29] * (abs(j - 20) > 6), AXIAL, line=j) for j in range(40)]
     still, moved = (

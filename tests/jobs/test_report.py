@@ -43,7 +43,8 @@ def opened(browser, tmp_path):
 def brightness(page, panel="result"):
     return page.locator(f"[data-panel={panel}]").evaluate(
         """async c => { await new Promise(done => setTimeout(done, 150));
-        return c.getContext("2d").getImageData(0, 0, c.width, c.height * 0.8).data.reduce((a, b, i) => a + b * (i % 4 == 0), 0); }"""
+        return c.getContext("2d").getImageData(0, 0, c.width, c.height * 0.8).data
+            .reduce((a, b, i) => a + b * (i % 4 == 0), 0); }"""
     )
 
 

@@ -102,9 +102,8 @@ def train(
         return Case((y + noise * noise_like(key, y)) / size, A, noise / size, x / size)  # type: ignore[arg-type]
 
     def sample(random: np.random.Generator, step: int) -> object:
-        x = np.asarray(
-            images[random.integers(len(images))], np.complex64 if name == "mri" else np.float32
-        )
+        drawn = images[int(random.integers(len(images)))]
+        x = np.asarray(drawn, np.complex64 if name == "mri" else np.float32)
         if x.shape != first.shape:
             raise SharpjaxError(
                 f"The images differ in shape, {first.shape} and {x.shape}. Crop them."

@@ -41,7 +41,7 @@ def train_prior(
     say: Callable[[str], None],
     workers: int | None = None,
 ) -> Path | None:
-    """Train in the folder `run` with the `given` settings, and return any last checkpoint written."""
+    """Train in the folder `run` with the `given` settings. It returns any last checkpoint."""
     imported = start is not None and start.endswith(".safetensors")
     settings, domain = settle(given, run, None if imported else start), DOMAINS[given["domain"]]
     domain.check(settings)

@@ -101,9 +101,8 @@ class Session(socketserver.StreamRequestHandler):
                 self._jobs.append(solving := self.server.pool.submit(job))
                 writer.submit(self._guarded, lambda: self._send(solving))
 
-            self._guarded(
-                lambda: converse(Messages(self.rfile, self.server.limits.scan_bytes), start)
-            )  # type: ignore[arg-type]
+            messages = Messages(self.rfile, self.server.limits.scan_bytes)
+            self._guarded(lambda: converse(messages, start))
 
     def _send(self, solving: Future[list[Any]]) -> None:
         for message in solving.result() * (not self._failure):

@@ -1,6 +1,7 @@
 """What a client may choose: among our settings, and never a path or code."""
 
 import json
+from typing import Any
 from xml.etree import ElementTree
 
 from sharpjax._core.errors import SharpjaxError
@@ -32,7 +33,9 @@ def written(text: str) -> Options:
             raise KeyError
         words = {name: str(value).strip().lower() for name, value in given.items()}
         truths = {"true": True, "false": False}
-        chosen = {k: truths[v] if KINDS[k] is bool else KINDS[k](v) for k, v in words.items()}
+        chosen: dict[str, Any] = {
+            k: truths[v] if KINDS[k] is bool else KINDS[k](v) for k, v in words.items()
+        }
     except (ValueError, TypeError, KeyError, RecursionError, ElementTree.ParseError) as error:
         raise SharpjaxError(
             f"Cannot read the configuration. Send JSON or XML that sets only {', '.join(KINDS)}."

@@ -15,7 +15,7 @@ FAINT = 0.01  # Of the peak power: below, a map is mostly noise.
 
 
 def continued(maps: np.ndarray, power: np.ndarray) -> np.ndarray:
-    """Maps (coil, row, column), by a local polynomial fit that trusts them where there is `power`."""
+    """Maps (coil, row, column), by a local polynomial fit that is weighted by `power`."""
     places = [np.linspace(0, n - 1, min(n, GRID)).round().astype(int) for n in power.shape]
     inside = [
         np.interp(np.minimum(s := (np.arange(n) + 0.5) / n, 1 - s), BAND, (0, 1))
@@ -40,7 +40,7 @@ def continued(maps: np.ndarray, power: np.ndarray) -> np.ndarray:
     )
     first = np.linalg.inv(gram)[..., 0]
     # A map's phase is the image's, and need not be smooth. That of two coils' product is.
-    own = maps[:, *coarse]
+    own = maps[:, places[0][:, None], places[1]]
     products = weights * own[:, None] * own.conj()
     fitted = sum(first[..., n] * moment(products, *term) for n, term in enumerate(terms))
     for _ in range(3):

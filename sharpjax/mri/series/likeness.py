@@ -1,4 +1,4 @@
-"""Whether the frames of a Cartesian slice show the same object, and so can borrow from each other."""
+"""What the frames of a series share, and what they do not."""
 
 import itertools
 

@@ -1,8 +1,9 @@
 """ISMRMRD's streaming protocol, within limits, and its acquisitions as a scan."""
 
 from collections.abc import Iterator, Sequence
+from io import BufferedIOBase
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -30,7 +31,7 @@ class Header(str):
 class Messages(ismrmrd.serialization.ProtocolDeserializer):
     """Those of a stream, up to its closing one. `most` is the bytes that may come in all."""
 
-    def __init__(self, stream: BinaryIO, most: float) -> None:
+    def __init__(self, stream: BufferedIOBase, most: float) -> None:
         super().__init__(self)  # type: ignore[arg-type]
         self._source, self._left, self._most = stream, most, most
 
