@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test slow lint notebooks smoke
+.PHONY: demo test slow lint notebooks smoke docs
 
 demo: $(VENV)/installed
 	$(BIN)/sharpjax demo
@@ -21,6 +21,9 @@ lint: $(VENV)/installed-dev
 notebooks: $(VENV)/installed-dev
 	$(BIN)/jupyter nbconvert --to notebook --execute --ExecutePreprocessor.timeout=600 \
 		--output-dir build/notebooks notebooks/*.ipynb
+
+docs: $(VENV)/installed-dev
+	$(BIN)/mkdocs build
 
 smoke: $(VENV)/installed-dev
 	rm -rf build/smoke

@@ -71,9 +71,10 @@ def test_orbax_is_confined_to_one_module():
 
 
 def test_every_public_name_exists_and_is_documented():
-    reference = (Path(__file__).parents[1] / "docs" / "reference.md").read_text(encoding="utf-8")
+    pages = (Path(__file__).parents[1] / "docs" / f"{name}.md" for name in ("python", "extending"))
+    manual = "".join(page.read_text(encoding="utf-8") for page in pages).replace("sharpjax.", "`")
     assert [name for name in sharpjax.__all__ if not getattr(sharpjax, name).__doc__] == []
-    assert [name for name in sharpjax.__all__ if f"`{name}" not in reference] == []
+    assert [name for name in sharpjax.__all__ if f"`{name}" not in manual] == []
 
 
 def test_the_command_line_starts_without_jax():

@@ -1,4 +1,4 @@
-"""The examples in the docstrings, and the code of the guide to extending."""
+"""The examples in the docstrings, and the code of the manual."""
 
 import doctest
 import importlib
@@ -24,11 +24,30 @@ def test_docstring_examples(module):
     assert attempted > failed == 0
 
 
-@pytest.fixture(scope="module")
-def guide():
-    page, names = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8"), {}
+def executed(name):
+    page, names = (ROOT / "docs" / name).read_text(encoding="utf-8"), {}
     exec("\n".join(re.findall(r"^```python\n(.*?)^```", page, re.DOTALL | re.MULTILINE)), names)
     return names
+
+
+@pytest.fixture(scope="module")
+def guide():
+    return executed("extending.md")
+
+
+@pytest.mark.slow
+def test_the_python_pages_examples_restore_their_images():
+    own = executed("python.md")
+    plain = psnr(abs(own["A"].adjoint(own["y"])), abs(own["truth"]))
+    assert psnr(abs(own["image"]), abs(own["truth"])) > plain + 3
+    assert psnr(abs(own["whole"]), abs(own["truth"])) > plain + 1
+    assert psnr(own["filled"], own["picture"]) > 20
+
+
+@pytest.mark.slow
+def test_the_training_pages_example_gives_a_prior_that_solves():
+    own = executed("training.md")
+    assert error(own["x"], own["images"][0]) < 0.2
 
 
 def test_the_guides_projections_are_scikit_images(guide):

@@ -24,7 +24,7 @@ SHARES = {"tail": 1, "eta": 1, "alpha": 1}
 def method(name: str, /, **settings: Any) -> Solver:
     """The named method, as a `solver=` for `solve`: `method("dds", steps=100, eta=0.8)`.
 
-    docs/baselines.md lists the names and their settings. Those not given take their defaults.
+    docs/python.md lists the names. Those not given take their defaults.
 
     >>> import sharpjax
     >>> solver = sharpjax.method("dds", eta=0.8).tuned(sharpjax.load_prior("mri"))

@@ -32,7 +32,7 @@ class State(NamedTuple):
 
 @pytree
 class FastShaRP(Solver):
-    """A fast form of ShaRP. The paper's theorems do not cover it; see docs/method.md.
+    """A fast form of ShaRP. The paper's theorems do not cover it; see docs/python.md.
 
     Each step draws H and n, and at a noise level that falls from step to step takes
 

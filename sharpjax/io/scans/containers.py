@@ -55,7 +55,7 @@ def arrays_in(source: Given, kind: str) -> tuple[Path, str, dict[str, Stored]]:
             return path, "BART", {"array": bart.open_cfl(path, bart.read_dimensions(*pair))}
     raise SharpjaxError(
         f"{path} is not a Siemens, fastMRI, ISMRMRD, BART, MATLAB or NumPy file, as {kind} must "
-        "be. Convert another vendor's raw file to ISMRMRD first; see docs/vendors.md."
+        "be. Convert another vendor's raw file to ISMRMRD first; see docs/formats.md."
     )
 
 

@@ -1,1 +1,1 @@
-"""The methods that ShaRP is compared with. docs/baselines.md describes them."""
+"""The methods that ShaRP is compared with. docs/python.md lists them."""
