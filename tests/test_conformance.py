@@ -20,6 +20,7 @@ MRI, BLUR = sharpjax.MRI(lines(16, 2, 8), MAPS), sharpjax.Blur(KERNEL, circular=
 FLIP = sharpjax.linear_operator(jnp.flipud, SCAN)
 SHRINK = sharpjax.denoiser_prior(lambda x, sigma: x / (1 + sigma**2))
 TRAJECTORY = np.random.default_rng(0).random((6, 20, 2), "f4") - 0.5
+FOURIER = sharpjax.Fourier(TRAJECTORY, SCAN.shape)
 
 OPERATORS = {
     "lines": (MRI, SCAN),
@@ -30,6 +31,14 @@ OPERATORS = {
         np.stack([SCAN, SCAN]),
     ),
     "trajectory": (sharpjax.NonCartesianMRI(TRAJECTORY, MAPS), SCAN),
+    "fourier": (FOURIER, SCAN),
+    "sensitivities": (sharpjax.Sensitivities(MAPS), SCAN),
+    "off-resonance": (
+        sharpjax.OffResonance(FOURIER, 40 * abs(MAPS[0]), np.linspace(0, 0.01, 20, dtype="f4")),
+        SCAN,
+    ),
+    "stack": (sharpjax.Stack.of([MRI, sharpjax.MRI(lines(16, 3, 4), MAPS)]), np.stack([SCAN] * 2)),
+    "subspace": (sharpjax.Subspace(np.complex64([[0.6], [0.8j]])), SCAN[None]),
     "circular blur": (BLUR, PHOTO),
     "super-resolution": (sharpjax.SuperResolution(KERNEL), PHOTO),
     "function": (FLIP, SCAN),

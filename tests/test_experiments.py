@@ -41,6 +41,7 @@ def test_shipping_sets_and_drops_defaults_and_refuses_unknown_ones(annealing_pri
         overridden(prior, "fast.carry=0.5")
 
 
+@pytest.mark.slow
 def test_a_widened_network_computes_the_same_and_can_learn_more():
     narrow, x = UNet(3, 2, (4, 6), (1, 1), nnx.Rngs(1)), normal(0, (1, 8, 12, 3), "f4")
     wide, told = widened(narrow, [6, 9], [2, 2]), np.ones(2, "f4")

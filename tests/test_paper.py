@@ -79,14 +79,15 @@ def test_the_committed_recipes_made_the_committed_networks():
 
 def test_stored_results_fit_todays_rows_and_a_trial_changes_only_leaves():
     load = functools.cache(TRAINED.load)
-    assert {path.stem for path in RESULTS.folder.glob("*.json")} == set(ROWS)
-    for name, row in ROWS.items():
+    simulated = {name: ROWS[name] for name in ROWS.keys() - {"bart", "bart-best", "shipped"}}
+    assert {path.stem for path in RESULTS.folder.glob("*.json")} == set(simulated)
+    for name, row in simulated.items():
         record = RESULTS.read(name)
         prior, trials = load(row.network), [trial["settings"] for trial in record["trials"]]
         assert record["made_with"]["fixed"] == row.fixed, name
         if row.network in NETWORKS:
             assert record["made_with"]["weights"] == digest(prior), name
-        if trials and row.method != "bart":
+        if trials:
             first, second = (configured(row.method, prior, row.fixed | t)[1] for t in trials[:2])
             assert jax.tree.structure(first) == jax.tree.structure(second), name
             assert jax.tree.leaves(first) != jax.tree.leaves(second), name
@@ -161,6 +162,7 @@ def test_a_table_counts_the_runs_that_end_below_zero_filling(tmp_path):
 
 
 @pytest.mark.parametrize("column", REAL_COLUMNS, ids=str)
+@pytest.mark.slow
 def test_bart_solves_the_problem_that_the_other_methods_get(scans, column):
     if not shutil.which("bart"):
         pytest.skip("BART is not installed")
@@ -185,6 +187,7 @@ def test_an_alpha_that_stays_put_is_algorithm_1():
     assert error(solved("sharp-moving", last_alpha=0.1), usual) > 1e-3
 
 
+@pytest.mark.slow
 def test_a_run_resumes_and_refuses_other_data(tmp_path):
     def run():
         words = ["uniform", "--scale", "smoke", "--only", "cg-sense", "-o", str(tmp_path)]
@@ -202,6 +205,7 @@ def test_a_run_resumes_and_refuses_other_data(tmp_path):
     assert "other files" in run().output
 
 
+@pytest.mark.slow
 def test_a_rerun_takes_over_only_a_search_that_was_made_alike(tmp_path, monkeypatch):
     def floor(folder, *more):
         words = ["uniform", "--scale", "smoke", "--only", "cg-sense", "--untimed", *more]

@@ -123,7 +123,6 @@ ROWS = {
         _PLAIN | {"cg_steps": 3, "final_coupling": 5},
         _FAST | _NOISELESS,
     ),
-    "photo-shipped": Row("Shipped `photo`, untuned", "photo", "fast", "photo"),
 }
 _CONSTANT = {"first_level": None}
 ROWS |= {

@@ -13,7 +13,7 @@ class Table(NamedTuple):
     against: str = "fast"
 
 
-_OURS = ("sharp", "fast", "fast-denoiser", "fast-solver", "fast-solver-denoiser", "shipped")
+_OURS = ("sharp", "fast", "fast-denoiser", "fast-solver", "fast-solver-denoiser")
 _MRI = (
     *("zero-filled", "cg-sense", "tv", "pnp-fista", "pnp-admm", "dpir", "red", "snore", "drp"),
     *("drp-noisy", "dps", "dds", *_OURS),
@@ -28,6 +28,7 @@ _PHOTO = tuple(
 _REAL = (
     *("zero-filled", "bart", "bart-best", "tv", "pnp-admm", "drp", "drp-noisy", "dds"),
     *("sharp", "sharp-alpha-0", "sharp-denoiser", "fast", "fast-alpha-0", *_OURS[2:]),
+    "shipped",
 )
 _OTHER = ("bart-best", "pnp-admm", "sharp", "fast", "fast-denoiser", "shipped")
 MISMATCHED, MATCHED = [UNIFORM[0], RANDOM[0], UNIFORM[3], RANDOM[3]], [TRAINED_FOR]
@@ -41,11 +42,9 @@ TABLES = {
     "uniform": Table(_MRI, UNIFORM),
     "random": Table(_MRI, RANDOM),
     "self-supervised": Table(_SELF, RANDOM, "fast-self"),
-    "mismatch": Table(
-        ("swinir", "varnet", "varnet-given", "sharp", "fast", "shipped"), MISMATCHED + MATCHED
-    ),
+    "mismatch": Table(("swinir", "varnet", "varnet-given", "sharp", "fast"), MISMATCHED + MATCHED),
     "super-resolution": Table(
-        (*_PHOTO[:-1], "photo-sharp-constant", "photo-fast", "photo-shipped"), BLURS, "photo-fast"
+        (*_PHOTO[:-1], "photo-sharp-constant", "photo-fast"), BLURS, "photo-fast"
     ),
     "drp": Table(
         ("drp", "drp-authors", "drp-damped", "drp-injected"),

@@ -49,7 +49,7 @@ def test_outputs_are_in_the_inputs_units_with_a_record(scan, name, quick):
     assert error(abs(READERS[name](scan.with_name(name))), rss(VOLUME)) < 5e-3
     record = json.loads(scan.with_name(name + ".json").read_text())
     assert (record["format"], record["sharpjax"]) == (1, sharpjax.__version__)
-    assert (record["settings"]["steps"], record["prior"]["name"]) == (6, quick["prior"])
+    assert (record["settings"]["steps"], record["prior"]["name"]) == (6, "prior")
 
 
 def test_a_png_is_a_contact_sheet_and_the_findings_are_printed(scan, quick):

@@ -151,8 +151,8 @@ def test_a_noise_scan_whitens_and_oversampling_is_removed(tmp_path, quick):
     assert result.image.shape == (48, 40)
     sigma = np.sqrt(np.mean(gains**2))
     assert float(result.facts["noise level"].split(",")[0]) == pytest.approx(sigma, 0.05)
-    # The unmeasured lines must be predicted from the three quiet coils, not from the loud one.
-    ideal = rss(np.where(MASK, y, clean))[24:72]
+    # The image must come from the three quiet coils, not from the loud one.
+    ideal = rss(clean)[24:72]
     blind = sharpjax.reconstruct(write_mrd(tmp_path / "b.h5", xml, readouts(y)), **quick).image
     assert error(abs(result.image), ideal) < 0.7 * error(abs(blind), ideal)
 

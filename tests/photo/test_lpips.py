@@ -1,3 +1,5 @@
+import importlib.metadata
+import pickle
 import sys
 import types
 
@@ -10,7 +12,7 @@ from helpers import normal
 from scipy import signal
 
 import sharpjax
-from sharpjax.photo.lpips import STAGES
+from sharpjax.photo.lpips import LINEAR, STAGES
 
 PHOTO = skimage.data.astronaut()[100:136, 200:234] / 255
 NOISY = (PHOTO + 0.1 * normal(0, PHOTO.shape, "f8")).clip(0, 1)
@@ -18,7 +20,7 @@ NOISY = (PHOTO + 0.1 * normal(0, PHOTO.shape, "f8")).clip(0, 1)
 
 @pytest.fixture(scope="module")
 def narrow(tmp_path_factory):
-    """Random weights of VGG16's depth, in the two files that the hub has."""
+    """Random weights of VGG16's depth, in the two formats that are read."""
     folder, arrays = tmp_path_factory.mktemp("lpips"), {}
     for n in (n for stage in STAGES for n in stage):
         arrays[f"features.{n}.weight"] = 0.2 * normal(n, (6, 6 if n else 3, 3, 3), "f4")
@@ -58,11 +60,18 @@ def test_against_scipy(narrow, expected):
     assert sharpjax.lpips(PHOTO, PHOTO, folder) < 1e-9
 
 
-def test_the_usual_weights_come_from_the_hub(narrow, expected, monkeypatch):
-    held = {
-        ("timm/vgg16.tv_in1k", "model.safetensors"): narrow[0] / "model.safetensors",
-        ("pcuenq/lpips-jax", "lpips_lin.h5"): narrow[0] / "lpips_lin.h5",
-    }
+def test_the_usual_weights_come_from_the_hub_and_the_package(
+    narrow, expected, monkeypatch, tmp_path
+):
+    keys, path = [str(900 - i) for i in range(5)], tmp_path / LINEAR
+    names = {f"lin{i}.model.1.weight": key for i, key in enumerate(keys)}
+    heads = [pickle.dumps(part, 2) for part in (0, 1001, {}, names, sorted(keys))]
+    layers = [(6).to_bytes(8, "little") + narrow[1][f"lin{i}"].tobytes() for i in range(5)]
+    path.parent.mkdir(parents=True)
+    path.write_bytes(b"".join(heads + layers[::-1]))
+    package = types.SimpleNamespace(locate_file=tmp_path.joinpath)
+    monkeypatch.setattr(importlib.metadata, "distribution", {"lpips": package}.get)
+    held = {("timm/vgg16.tv_in1k", "model.safetensors"): narrow[0] / "model.safetensors"}
     hub = types.SimpleNamespace(hf_hub_download=lambda model, file: str(held[model, file]))
     monkeypatch.setitem(sys.modules, "huggingface_hub", hub)
     assert sharpjax.lpips(NOISY, PHOTO) == pytest.approx(expected, rel=1e-4)

@@ -99,6 +99,6 @@ def test_missing_newer_and_damaged_priors_are_named(tmp_path):
     shutil.rmtree(copy / "weights" / "ocdbt.process_0")
     with pytest.raises(sharpjax.SharpjaxError, match="damaged"):
         sharpjax.load_prior(copy)
-    (copy / "prior.json").write_text(json.dumps({"format": 3}))
+    (copy / "prior.json").write_text(json.dumps({"format": 4}))
     with pytest.raises(sharpjax.SharpjaxError, match="Upgrade"):
         sharpjax.load_prior(copy)

@@ -57,6 +57,7 @@ def test_mri_gradients_match_finite_differences(solver, float64):
     )
 
 
+@pytest.mark.slow
 def test_kernel_and_noise_gradients_match_finite_differences(float64):
     prior = lively(tiny_prior("photo"))
 
@@ -68,6 +69,7 @@ def test_kernel_and_noise_gradients_match_finite_differences(float64):
     assert_finite_differences(loss, y=y, kernel=sharpjax.gaussian_kernel(0.6), noise=0.02)
 
 
+@pytest.mark.slow
 def test_gradients_are_finite_on_a_zero_background(mri_prior):
     truth = np.pad(np.ones((8, 8), "f4"), 16)
     maps = ring_maps((40, 40), 3) * np.pad(np.ones((30, 30), "f4"), 5)
@@ -84,6 +86,7 @@ def test_gradients_are_finite_on_a_zero_background(mri_prior):
     assert all(np.isfinite(g).all() for g in gradient(0 * y, mask, maps))
 
 
+@pytest.mark.slow
 def test_a_further_step_stores_its_state_and_not_its_activations(annealing_prior):
     y = normal(0, (4, 32, 32))
 

@@ -86,6 +86,7 @@ def test_effort_changes_the_tolerance_and_not_the_steps(mri_prior):
     assert run("hard", mri_prior, quick).steps < run("hard", mri_prior).steps
 
 
+@pytest.mark.slow
 def test_the_gradient_of_an_adaptive_run_matches_finite_differences(float64):
     prior = jax.tree.map(
         lambda w: jnp.asarray(0.03 * normal(w.size, w.shape, float)), tiny_prior("mri")

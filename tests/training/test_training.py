@@ -158,5 +158,5 @@ def test_a_patch_past_the_limit_is_refused_at_once(tmp_path):
 def test_an_empty_folder_is_named(tmp_path):
     result = sharpjax_command("train", "mri", tmp_path, "-o", tmp_path / "run")
     assert result.exit_code == 1
-    assert "no .nii" in result.output
+    assert "no images or raw scans" in result.output
     assert not (tmp_path / "run").exists()

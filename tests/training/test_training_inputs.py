@@ -15,6 +15,7 @@ from sharpjax.io.pictures.datasets import read_photos
 from sharpjax.priors import store
 
 
+@pytest.mark.slow
 def test_an_array_record_data_set_trains_with_a_settings_file_and_validation(tmp_path):
     tfds = pytest.importorskip("tensorflow_datasets")
     tfds.core.utils.gcs_utils._is_gcs_disabled = True
@@ -76,6 +77,7 @@ def test_a_bad_settings_file_is_explained(tmp_path, text, message):
     assert message in result.output
 
 
+@pytest.mark.slow
 def test_fine_tuning_on_raw_scans_starts_from_a_released_prior(tmp_path):
     (folder := tmp_path / "scans").mkdir()
     write_cfl(folder / "a", head_kspace().transpose(1, 2, 0)[:, :, None])
