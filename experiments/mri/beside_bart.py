@@ -65,8 +65,8 @@ def write_cine(folder: Path, movie: np.ndarray, coils: int = 8, rate: int = 8) -
     return average
 
 
-def bart_radial(folder: Path, side: int) -> np.ndarray:
-    solve = f"pics -S -e -i{ITERATIONS} -R W:3:0:0.004 -p p -t t y maps x"
+def bart_radial(folder: Path, side: int, weight: float = 0.004) -> np.ndarray:
+    solve = f"pics -S -e -i{ITERATIONS} -R W:3:0:{weight} -p p -t t y maps x"
     maps = (f"nufft -i -d{side}:{side}:1 t y coils", "fft -u 3 coils grid", "ecalib -m1 grid maps")
     run(folder, *maps, solve)
     return read(folder / "x")

@@ -43,12 +43,15 @@ def pattern(lines: int, rate: int, kind: str) -> np.ndarray:
     return mask | np.isin(np.arange(lines), chosen)
 
 
-def psnr(image: np.ndarray, reference: np.ndarray) -> float:
-    """Of the magnitude, inside the head, with the reference's maximum as peak."""
+def body(reference: np.ndarray) -> np.ndarray:
     tissue = ndimage.gaussian_filter(reference, 2) / reference.max() > 0.08
-    inside = ndimage.binary_fill_holes(ndimage.binary_closing(tissue, iterations=4))
+    return ndimage.binary_fill_holes(ndimage.binary_closing(tissue, iterations=4))
+
+
+def psnr(image: np.ndarray, reference: np.ndarray) -> float:
+    """Of the magnitude, inside the body, with the reference's maximum as peak."""
     squared = (np.abs(np.asarray(image)) - reference) ** 2
-    return float(10 * np.log10(reference.max() ** 2 / squared[inside].mean()))
+    return float(10 * np.log10(reference.max() ** 2 / squared[body(reference)].mean()))
 
 
 def bart(y: np.ndarray, weight: float | None, sets: int = 1) -> np.ndarray:
