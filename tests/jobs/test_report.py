@@ -65,6 +65,11 @@ def test_a_slice_has_its_proportions_scales_zoom_window_and_flip(opened):
     assert brightness(page) == brightness(page, "zero")
 
 
+def test_only_an_undersampled_scan_shows_an_expected_error(opened):
+    expect(opened(K).locator("[data-panel=error]")).to_be_hidden()
+    assert brightness(opened(K * lines(40, 2, 12)), "error") > 0
+
+
 def test_a_cine_plays_with_a_control_for_each_axis_and_one_brightness(opened):
     page = opened(
         K * np.array([1, 0.5, 0.25])[:, None, None, None, None] * np.ones((2, 1, 1, 1)),

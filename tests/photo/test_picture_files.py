@@ -44,6 +44,14 @@ def test_depth_alpha_and_profile_survive_a_round_trip(tmp_path, suffix, dtype, c
     assert back.profile == PROFILE
 
 
+@pytest.mark.parametrize("suffix", [".png", ".tif"])
+@pytest.mark.parametrize("size", [(1, 1), (1, 7), (5, 1)])
+def test_a_single_row_or_column_survives_a_round_trip(tmp_path, suffix, size):
+    pixels = random_pixels(3, np.uint8)[: size[0], : size[1]]
+    write_picture(path := tmp_path / f"a{suffix}", Picture(pixels))
+    assert np.array_equal(read_picture(path).pixels, pixels)
+
+
 @pytest.mark.parametrize("code", range(1, 9))
 @pytest.mark.parametrize("suffix", [".png", ".tif"])
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])

@@ -127,7 +127,8 @@ class Viewer {
 
   async probe([row, column]) {
     const value = async (name) => brief(this.data.tops[name] * ((await this.pixels(this.tile()[name]))[row * this.data.shape[1] + column] / 255) ** 2);
-    this.section.querySelector(".probe").textContent = `(${row}, ${column}) ${await value("result")} ± ${await value("error")}`;
+    const error = await value("error");
+    this.section.querySelector(".probe").textContent = `(${row}, ${column}) ${await value("result")}${Number(error) ? ` ± ${error}` : ""}`;
   }
 
   async draw() {
@@ -142,6 +143,8 @@ class Viewer {
       const name = canvas.dataset.panel === "result" ? first : canvas.dataset.panel, hot = name === "error";
       const range = hot ? [0, data.whites.error] : grey, levels = await this.pixels(tile[name]);
       if (turn !== this.turn) return;
+      // A full scan has no expected error, and a black map would vouch for it even after motion.
+      canvas.parentElement.hidden = hot && !levels.some(Boolean);
       const marks = data.solid && this.mark.map((at, axis) => (at + 0.5) / data.shape[axis]);
       this.paint(canvas, painted(levels, columns, data.tops[name], range, hot), [rows * data.voxel[0], columns * data.voxel[1]], this.centre, this.zoom, marks);
       canvas.previousElementSibling.textContent = { result: "result", zero: "zero-filled", error: "expected error" }[name];

@@ -55,7 +55,8 @@ class Picture:
     def planes(self) -> np.ndarray:
         """Colour and alpha in one array as encoders take it: grey has no channel axis."""
         array = self.pixels if self.alpha is None else np.dstack([self.pixels, self.alpha])
-        return np.ascontiguousarray(array[..., 0] if array.shape[-1] == 1 else array)
+        # Only a copy puts the stride of an axis of length one in order.
+        return (array[..., 0] if array.shape[-1] == 1 else array).copy()
 
 
 def upright(picture: Picture, code: int) -> Picture:
