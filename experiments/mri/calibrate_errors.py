@@ -32,7 +32,7 @@ from sharpjax.training.validation import Case
 SMOKE = ("{data} 2 5 {out}/model.json {out}/plot.png",)
 # The model is raised until this share of the validation problems are no worse than it says. Too
 # small a map does more harm than too large a one.
-CAUTION = 0.8
+CAUTION = 0.9
 SHAPE, WIDTH, PIXELS, BATCH = (32, 160), 32, 600, 2048
 
 
@@ -49,6 +49,14 @@ def usual(mask: np.ndarray) -> bool:
     return bool(centre.all() and 1.5 < 1 / mask.mean() < 7)
 
 
+def eased(case: Case, full: np.ndarray, random: np.random.Generator) -> Case:
+    """At 2x or 3x, as most scans are. Training draws few such, since they teach a prior little."""
+    offset = np.arange(side := full.shape[-1]) - side // 2
+    centre = abs(offset + 0.5) < side * random.uniform(0.04, 0.12)
+    mask = np.broadcast_to(centre | (offset % random.choice([2, 2, 3]) == 0), case.A.mask.shape)
+    return case._replace(y=full * mask, A=sharpjax.MRI(mask, case.A.maps))
+
+
 def examples(data: Path, split: str, count: int, prior: sharpjax.Prior) -> dict[str, np.ndarray]:
     """Pixels (problem, pixel) of the body, mostly: their features and their squared errors."""
     images = spread(list(read_slices(data / "brains" / split)), count // 2)
@@ -62,6 +70,7 @@ def examples(data: Path, split: str, count: int, prior: sharpjax.Prior) -> dict[
         case, full = problems.with_full_scan(random, number)
         while not usual(case.A.mask):
             case, full = problems.with_full_scan(random, number)
+        case = eased(case, full, random) if number % 3 == 0 else case
         x, found, scale = jax.device_get(solved(case, prior, solver))
         image = abs(x + case.A.adjoint(case.y - case.A(x)))
         truth = abs(np.sum(case.A.maps.conj() * fourier.to_image(full), 0))
@@ -120,7 +129,7 @@ def plot(told: np.ndarray, squared: np.ndarray, path: Path) -> None:
 
 
 def main(
-    data: str, count: str = "420", updates: str = "2000", target: str = "", picture: str = ""
+    data: str, count: str = "900", updates: str = "2000", target: str = "", picture: str = ""
 ) -> None:
     prior, stored = sharpjax.load_prior("mri"), {"format": model.FORMAT}
     train = examples(Path(data), "train", int(count), prior)

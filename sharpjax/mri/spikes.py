@@ -3,6 +3,7 @@
 import numpy as np
 
 from sharpjax._core.fourier import root_sum_of_squares
+from sharpjax.io.scans.acquisition import Acquisition
 
 HEIGHT = 6.0
 LONGEST = 3
@@ -34,6 +35,11 @@ def without_spikes(kspace: np.ndarray) -> tuple[np.ndarray, list[tuple[int, int]
         kspace = kspace.copy()
         kspace[:, *np.transpose(spikes)] = 0
     return kspace, spikes
+
+
+def unspiked(scan: Acquisition) -> np.ndarray:
+    """The example to judge a scan by, in which no spike can pass for the centre of k-space."""
+    return without_spikes(scan.example[1])[0]
 
 
 def _is_spike(size: np.ndarray, row: int, column: int) -> bool:

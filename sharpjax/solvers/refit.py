@@ -30,12 +30,14 @@ BLOCK = 8
 ROUNDS, ITERATIONS = 2, 8  # The first finds courses that the prior had all but removed.
 RIDGE = 0.02  # Against a gain of 1 / acceleration, it leaves a few per cent of the prior's bias.
 FAINT = 20  # In noise powers. A pixel that changes less is refitted less, which keeps edges sharp.
+SHARED = 2.0  # In pixels. Narrower adds noise to simulated T2 maps, and removes no more bias.
 
 
 def refitted(problem: Problem, x: Array) -> Array:
-    # A subspace's coefficients are fitted from all the frames, and so can be fitted more closely.
-    A, closer = problem.A, 2 if problem.A.series == "component" else 1
-    ridge = RIDGE / closer**2 * problem.gain * problem.strength**2
+    A = problem.A
+    if A.series == "component":
+        return _smoothly(problem, x)
+    ridge = RIDGE * problem.gain * problem.strength**2
     # Noise alone gives a block's covariance eigenvalues up to the Marchenko-Pastur edge.
     power = 2 * (problem.known_noise() * problem.passband) ** 2 + 1e-7
     edge = power * (1 + (len(x) / BLOCK**2) ** 0.5) ** 2
@@ -51,12 +53,27 @@ def refitted(problem: Problem, x: Array) -> Array:
             return share * courses(share * z)
 
         left = within(problem.back - A.normal(x))
-        return x + within(
-            cg(lambda a: within(A.normal(within(a))) + ridge * a, left, closer * ITERATIONS)
-        )
+        return x + within(cg(lambda a: within(A.normal(within(a))) + ridge * a, left, ITERATIONS))
 
     x = repeat(lambda fitted: refit(fitted).astype(x.dtype), x, ROUNDS)
     return _with_unshared(problem, x) if A.series == "time" else x
+
+
+def _smoothly(problem: Problem, x: Array) -> Array:
+    """A basis already holds few courses, and each is poorly measured in any one pixel.
+
+    But a bias is shared by neighbours, and noise is not, so the correction is kept smooth.
+    """
+
+    def blur(z: Array) -> Array:
+        return smooth(z, SHARED, PLANE)
+
+    def back(z: Array) -> Array:
+        return jax.linear_transpose(blur, z)(z)[0]
+
+    A, ridge = problem.A, RIDGE / 2 * problem.gain * problem.strength**2
+    left = back(problem.back - A.normal(x))
+    return x + blur(cg(lambda a: back(A.normal(blur(a))) + ridge * a, left, ROUNDS * ITERATIONS))
 
 
 def _with_unshared(problem: Problem, x: Array) -> Array:

@@ -24,10 +24,11 @@ def noise(size):
     return size * normal(0, CLEAN.shape)
 
 
-def test_a_spike_is_left_out_and_reported(tmp_path):
+@pytest.mark.parametrize("size", [1, 5, 50])
+def test_a_spike_is_left_out_and_reported(tmp_path, size):
     y = (CLEAN + noise(0.004)) * MASK
     usual = psnr(reconstructed(tmp_path, y), rss(CLEAN))
-    y[:, 20, 13] += 5 * abs(y).max()
+    y[:, 20, 13] += size * abs(y).max((1, 2)) * np.exp(1j * np.arange(COILS))
     result = sharpjax.reconstruct(y)
     assert "(20, 13)" in result.facts["spikes"] and psnr(result.image, rss(CLEAN)) > usual - 0.5
 

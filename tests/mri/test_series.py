@@ -54,3 +54,16 @@ def test_echoes_are_denoised_together_and_keep_their_phase():
     prior = SeriesPrior(spatial, "echo")
     restored = jax.jit(lambda s: prior.restore(s, Identity(), 0.1))(noisy)
     assert error(restored, echoes) < 0.75 * error(noisy, echoes)
+
+
+@pytest.mark.filterwarnings("ignore:the predicted")
+def test_a_basis_gives_the_decay_without_amplifying_the_noise():
+    head, times = resize(head_image(), (48, 48)), 15.0 * np.arange(1, 9)[:, None]
+    basis = np.linalg.svd(np.exp(-times / np.geomspace(20, 500, 50)))[0][:, :3]
+    echoes = head * np.exp(-times[..., None] / (50 + 50 * head))
+    masks = (np.random.default_rng(0).random((8, 48)) < 0.12) | (abs(np.arange(48) - 23.5) < 3)
+    y = fft(ring_maps((48, 48), 6) * echoes[:, None]) + 0.015 * normal(0, (8, 6, 48, 48))
+    axes = "echo,coil,readout,phase"
+    x = abs(sharpjax.reconstruct(y * masks[:, None, None], axes=axes, basis=basis).image)
+    assert error(x, echoes) < 0.13
+    assert x[:, head > 0.3].mean(1) == pytest.approx(echoes[:, head > 0.3].mean(1), rel=0.03)

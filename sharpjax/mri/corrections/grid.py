@@ -7,6 +7,7 @@ from sharpjax._core import fourier
 from sharpjax._core.errors import SharpjaxError
 from sharpjax.io.scans.acquisition import Acquisition, Readouts
 from sharpjax.io.scans.extras import read_mask
+from sharpjax.mri.spikes import unspiked
 
 ROUNDING = 5e-7  # Of the peak: a few times the precision of a 32-bit float.
 GAP = 10  # Between rounding error and the faintest line that was measured.
@@ -59,9 +60,7 @@ def without_rounding_error(scan: Acquisition) -> Acquisition:
 
 def centred(scan: Acquisition) -> Acquisition:
     """Move a clear peak that lies far from the centre there. Only the image's phase changes."""
-    power = ndimage.uniform_filter(
-        fourier.root_sum_of_squares(scan.example[1]) ** 2, 3, mode="wrap"
-    )
+    power = ndimage.uniform_filter(fourier.root_sum_of_squares(unspiked(scan)) ** 2, 3, mode="wrap")
     sizes = np.array(power.shape)
     offset = np.array(np.unravel_index(power.argmax(), power.shape)) - sizes // 2
     # Field gradients move an echo by a few samples. A missing FFT shift moves it by half the grid.

@@ -11,6 +11,7 @@ from sharpjax._core.errors import SharpjaxError
 from sharpjax._core.fourier import root_sum_of_squares, sampled, to_image, to_kspace
 from sharpjax.io.scans.acquisition import Acquisition
 from sharpjax.mri.noncartesian.units import example
+from sharpjax.mri.spikes import unspiked
 
 CENTRAL_LINES = 12
 
@@ -29,12 +30,13 @@ def of_images(scan: Acquisition) -> Acquisition:
 
 
 def of_other_samplings(scan: Acquisition) -> Acquisition:
-    if scan.hints.domain is None and _is_radial(scan.example[1]):
+    kspace = unspiked(scan)
+    if scan.hints.domain is None and _is_radial(kspace):
         raise SharpjaxError(
             f"Every line of {scan.path} is brightest in its middle and about as bright as the "
             "next, as in a radial scan. Give its `trajectory`, or `domain='kspace'` if it is not."
         )
-    if scan.hints.domain is None and _several_peaks(scan.example[1]):
+    if scan.hints.domain is None and _several_peaks(kspace):
         raise SharpjaxError(
             f"{scan.path} has several centres along its last axis, as if several images lay side "
             "by side in it. Give them counters, an axis of their own or their .seq `trajectory`; "
@@ -44,8 +46,8 @@ def of_other_samplings(scan: Acquisition) -> Acquisition:
 
 
 def of_half_shifts(scan: Acquisition) -> Acquisition:
-    names = scan.geometry.names[:2] * (scan.hints.alternating is None)
-    if split := [name for axis, name in enumerate(names, 1) if _split(scan.example[1], axis)]:
+    kspace, names = unspiked(scan), scan.geometry.names[:2] * (scan.hints.alternating is None)
+    if split := [name for axis, name in enumerate(names, 1) if _split(kspace, axis)]:
         raise SharpjaxError(
             f"The image of {scan.path} is empty in its middle and bright at its edges along "
             f"{' and '.join(split)}, as when samples alternate in sign. "

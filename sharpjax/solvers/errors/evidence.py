@@ -64,13 +64,16 @@ def evidence(problem: Problem, x: Array, repeated: Array) -> Evidence:
 
 
 def shifted(x: Array) -> Array:
-    """x with its spectrum moved by a few samples, so that other parts of it go unmeasured."""
+    """x with its spectrum mirrored and moved a little, so that other parts of it go unmeasured.
+
+    A solution is faint in a wide gap of the sampling, and a move alone would leave it so.
+    """
     turns = 0
     for axis in _plane(x):
         ramp = SHIFT * np.arange(x.shape[axis]) / max(x.shape[axis], SHORTEST)
         turns = turns + np.expand_dims(ramp, [a for a in range(x.ndim) if a != axis % x.ndim])
     wave = np.exp(2j * np.pi * turns)
-    return x * (wave if jnp.iscomplexobj(x) else 2**0.5 * wave.real).astype(x.dtype)
+    return jnp.conj(x) * (wave if jnp.iscomplexobj(x) else 2**0.5 * wave.real).astype(x.dtype)
 
 
 def planes(x: Array, like: Array | None = None) -> Array:
