@@ -32,7 +32,7 @@ from sharpjax.training.validation import Case
 SMOKE = ("{data} 2 5 {out}/model.json {out}/plot.png",)
 # The model is raised until this share of the validation problems are no worse than it says. Too
 # small a map does more harm than too large a one.
-CAUTION = 0.9
+CAUTION = 0.875
 SHAPE, WIDTH, PIXELS, BATCH = (32, 160), 32, 600, 2048
 
 

@@ -13,11 +13,13 @@ from sharpjax._core.cg import Iterations, cg
 from sharpjax._core.control import each
 from sharpjax._core.dense import eigenvalues
 from sharpjax._core.errors import SharpjaxError
-from sharpjax._core.linalg import Scalar, einsum, safe_sqrt
+from sharpjax._core.linalg import Scalar, einsum, inner, safe_divide, safe_sqrt
 from sharpjax._core.pytree import pytree, static
 from sharpjax.operators.base import Operator, Planes
 
-START_ITERATIONS, START_WEIGHT = 5, 0.02
+START_ITERATIONS = 12
+STIFFNESS = 1e-3  # The weight of a course's curvature. A tenth of it gives the same images.
+USUAL_SHARE = 0.2  # Of k-space in one frame. It sets only how soon the start converges.
 T = TypeVar("T")
 
 
@@ -83,15 +85,25 @@ class Stack(Operator):
         return self._each(lambda A, x: A.norm(x), x).max()
 
     def start(self, y: Array) -> Array:
-        """Each one's own; or over time, the one still image that fits all the frames."""
+        """Each one's own; or over time, the slowly changing series that fits all the frames.
+
+        Interleaved sampling turns what changes slowly into ghosts that change quickly. A prior
+        takes such ghosts for anatomy once they are there, so the start must have none.
+        """
         if self.series != "time":
             return self._each(lambda A, y: A.start(y), y)
-        back = self.adjoint(y)
+        back, bends = self.adjoint(y), np.arange(len(y))
+        gain = safe_divide(inner(back, self.normal(back)), inner(back, back))
+        cosines = np.cos(np.pi * np.outer(bends + 0.5, bends) / len(y))
+        ridge = np.float32(STIFFNESS * (1 + bends) ** 4.0)
+        scale = (USUAL_SHARE + ridge) ** -0.5  # It evens out the system's diagonal.
+        courses = Subspace(jnp.float32(cosines / np.linalg.norm(cosines, axis=0) * scale))
 
-        def pooled(x: Array) -> Array:
-            return self.normal(jnp.broadcast_to(x, back.shape)).sum(0) + START_WEIGHT * x
+        def system(c: Array) -> Array:
+            penalty = gain * np.expand_dims(ridge * scale**2, tuple(range(1, c.ndim)))
+            return courses.adjoint(self.normal(courses(c))) + penalty * c
 
-        return jnp.broadcast_to(cg(pooled, back.sum(0), START_ITERATIONS), back.shape)
+        return courses(cg(system, courses.adjoint(back), START_ITERATIONS))
 
     def widen(self, y: Array) -> Self:
         def own(A: Operator, y: Array) -> Operator:
