@@ -20,6 +20,7 @@ from sharpjax.operators.base import Operator, Planes
 START_ITERATIONS = 12
 STIFFNESS = 1e-3  # The weight of a course's curvature. A tenth of it gives the same images.
 USUAL_SHARE = 0.2  # Of k-space in one frame. It sets only how soon the start converges.
+UNLIKE = 0.3  # Echoes whose phase turns by over about 30 degrees each do not change slowly.
 T = TypeVar("T")
 
 
@@ -85,13 +86,20 @@ class Stack(Operator):
         return self._each(lambda A, x: A.norm(x), x).max()
 
     def start(self, y: Array) -> Array:
-        """Each one's own; or over time, the slowly changing series that fits all the frames.
+        """Each one's own; or of a series, the slowly changing one that fits all the frames.
 
         Interleaved sampling turns what changes slowly into ghosts that change quickly. A prior
         takes such ghosts for anatomy once they are there, so the start must have none.
         """
-        if self.series != "time":
-            return self._each(lambda A, y: A.start(y), y)
+        if self.series == "time":
+            return self._slowest(y)
+        own = self._each(lambda A, y: A.start(y), y)
+        if self.series != "echo":
+            return own
+        steps = jnp.diff(slow := self._slowest(y), axis=0)
+        return jnp.where(inner(steps, steps) < UNLIKE * inner(slow, slow), slow, own)
+
+    def _slowest(self, y: Array) -> Array:
         back, bends = self.adjoint(y), np.arange(len(y))
         gain = safe_divide(inner(back, self.normal(back)), inner(back, back))
         cosines = np.cos(np.pi * np.outer(bends + 0.5, bends) / len(y))

@@ -69,10 +69,11 @@ def test_a_basis_gives_the_decay_without_amplifying_the_noise():
     assert x[:, head > 0.3].mean(1) == pytest.approx(echoes[:, head > 0.3].mean(1), rel=0.03)
 
 
-def test_an_interleaved_recovery_through_zero_has_no_ghosts():
+@pytest.mark.parametrize("kind", ["time", "echo"])
+def test_an_interleaved_recovery_through_zero_has_no_ghosts(kind):
     head, waits = resize(head_image(), (48, 48)), 200.0 * np.arange(1, 13)[:, None, None]
     movie = head * (1 - 2 * np.exp(-waits / (700 + 800 * head)))
     masks = (np.arange(48) + np.arange(12)[:, None]) % 4 == 0
     y = fft(ring_maps((48, 48), 6) * movie[:, None]) + 0.003 * normal(0, (12, 6, 48, 48))
-    x = sharpjax.reconstruct(y * masks[:, None, None], axes="time,coil,readout,phase").image
+    x = sharpjax.reconstruct(y * masks[:, None, None], axes=f"{kind},coil,readout,phase").image
     assert error(abs(x), abs(movie)) < 0.08
