@@ -49,7 +49,8 @@ def network(stored: dict, planes: Array, sigma: Array) -> Array:
 
 def denoiser(stored: dict, x: Array, sigma: Array) -> Array:
     if not jnp.iscomplexobj(x):
-        return network(stored, x.transpose(2, 0, 1), sigma).transpose(1, 2, 0)
+        # Far outside the range that it has seen, it can run away.
+        return network(stored, x.clip(-0.5, 1.5).transpose(2, 0, 1), sigma).transpose(1, 2, 0)
     phase = jnp.exp(1j * jnp.angle(smooth(x, 3.0, (-2, -1))))
     parts = jnp.stack([(x / phase).real / 2 + 0.1, (x / phase).imag / 2 + 0.5])
     real, imaginary = network(stored, parts.reshape(-1, *x.shape[-2:]), sigma / 2).reshape(
