@@ -106,17 +106,22 @@ def save(
         discard_folder(old)
 
 
-def resume(run: Path, settings: Settings, prior: NetworkPrior) -> tuple[int, State]:
-    """The step and state of the run's newest checkpoint, or else those of `prior`."""
-    if not (saved := store.checkpoints(run)):
-        return 0, fresh(prior, settings)
-    step, earlier = recorded(saved[-1])
+def check_unchanged(run: Path, earlier: Settings, settings: Settings) -> None:
+    """Refuse settings that would make it another run."""
     for name, before in dataclasses.asdict(earlier).items():
         if name not in ADJUSTABLE and before != (value := getattr(settings, name)):
             raise SharpjaxError(
                 f"{run} was trained with {name} = {before}, not {value}. Repeat its settings to "
                 "resume, or name a new folder."
             )
+
+
+def resume(run: Path, settings: Settings, prior: NetworkPrior) -> tuple[int, State]:
+    """The step and state of the run's newest checkpoint, or else those of `prior`."""
+    if not (saved := store.checkpoints(run)):
+        return 0, fresh(prior, settings)
+    step, earlier = recorded(saved[-1])
+    check_unchanged(run, earlier, settings)
     average, arrays = (
         cast(Weights, checkpoint.read_arrays(saved[-1], group)) for group in ("weights", "training")
     )

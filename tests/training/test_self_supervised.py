@@ -166,12 +166,11 @@ def test_tuning_on_held_out_lines_repairs_a_bad_strength(tmp_path):
     description["defaults"]["fast"]["strength"] = 30
     (bad / "prior.json").write_text(json.dumps(description))
 
-    def mistake():
-        image = sharpjax.reconstruct(folder / "a.h5", prior=bad, steps=4, slices="0").image
+    def mistake(prior):
+        image = sharpjax.reconstruct(folder / "a.h5", prior=prior, steps=4, slices="0").image
         return error(abs(image), rss(head_kspace()))
 
-    before = mistake()
     assert "1 on held-out" in sharpjax_command("tune", bad, folder, steps=4, images=1).output
-    assert sharpjax.load_prior(bad).defaults("fast")["strength"] < 10
-    assert mistake() < 0.8 * before
-    assert "name a folder" in sharpjax_command("tune", "mri", folder).output
+    assert sharpjax.load_prior(bad).defaults("fast")["strength"] == 30
+    assert sharpjax.load_prior(tuned := tmp_path / "bad-tuned").defaults("fast")["strength"] < 10
+    assert mistake(tuned) < 0.8 * mistake(bad)

@@ -22,7 +22,7 @@ from sharpjax.solvers.choice import settles
 from sharpjax.training import loop
 from sharpjax.training.domain import Data, Domain
 from sharpjax.training.settings import Settings, defaults
-from sharpjax.training.state import best, noted, recorded, untrained
+from sharpjax.training.state import best, check_unchanged, noted, recorded, untrained
 from sharpjax.training.validation import validate
 
 DOMAINS: dict[str, Domain] = {"mri": Scans(), "photo": Photographs()}
@@ -47,10 +47,9 @@ def train_prior(
     domain.check(settings)
     origin = _origin(data, start)
     if saved := store.checkpoints(run):
-        before, finished = (
-            noted(saved[-1], "origin") or {},
-            recorded(saved[-1])[0] >= settings.steps,
-        )
+        step, earlier = recorded(saved[-1])
+        check_unchanged(run, earlier, settings)
+        before, finished = noted(saved[-1], "origin") or {}, step >= settings.steps
         if finished and before == origin:
             say(f"{run} has finished already. Give more steps to go on.")
             return None
