@@ -39,7 +39,7 @@ class Spool:
     def run(self, first: int, count: int) -> np.ndarray:
         """Consecutive arrays, in one read. Those never written are zero."""
         with self._turn:
-            self._file.seek(first * self._bytes)
+            self._file.seek(int(first) * self._bytes)
             data = self._file.read(count * self._bytes).ljust(count * self._bytes, b"\0")
         return np.frombuffer(data, np.complex64).reshape(count, *self.shape)
 
@@ -47,7 +47,7 @@ class Spool:
         data = array.astype(np.complex64).reshape(self.shape).tobytes()
         try:
             with self._turn:
-                self._file.seek(index * self._bytes)
+                self._file.seek(int(index) * self._bytes)
                 write_all(self._file.write, memoryview(data))
         except OSError as error:
             raise _no_room(self._folder, error) from error
