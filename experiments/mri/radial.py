@@ -24,11 +24,6 @@ NEEDS = ("bart",)
 WEIGHTS = sized((0.00025, 0.001, 0.004, 0.016), (0.004,))
 
 
-def squared(images: np.ndarray) -> np.ndarray:
-    spare = max(images.shape[1:]) - np.array(images.shape[1:])
-    return np.pad(images, [(0, 0), *((n // 2, n - n // 2) for n in spare)])
-
-
 def scores(folder: Path, images: np.ndarray) -> tuple[float, float]:
     """Ours, and BART's."""
     side, reference = images.shape[-1], peers.combined(fourier.to_kspace(images))
@@ -49,8 +44,9 @@ def scores(folder: Path, images: np.ndarray) -> tuple[float, float]:
 def main(data: str, most: str = "3") -> None:
     warnings.simplefilter("ignore")
     for _, (name, full) in zip(range(int(most)), breadth.scans(Path(data)), strict=False):
+        square = fourier.centred(fourier.to_image(full), (max(full.shape[1:]),) * 2)
         with tempfile.TemporaryDirectory() as folder:
-            ours, bart = scores(Path(folder), squared(fourier.to_image(full)))
+            ours, bart = scores(Path(folder), square)
         print(f"{name:16} {ours:.2f} dB, {ours - bart:+.2f} over BART", flush=True)
 
 
